@@ -1,0 +1,1 @@
+"""Radios and rigs, the waveforms that they carry, and estimation from their samples."""

@@ -1,0 +1,1 @@
+"""The desktop app: views of the loop's events, and its controls."""

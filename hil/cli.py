@@ -1,0 +1,71 @@
+"""The `fluidhil` command: gathers the subcommands and turns failures into exit statuses."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import typer
+
+from hil import commands
+from hil.errors import FluidhilError, InputError
+from hil.terminal import notices
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # rich's help pages would double the start-up time
+    )
+    app.callback(help="A hardware-in-the-loop testbed for fluid (movable) antennas.")(lambda: None)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name)(getattr(module, found.name))
+    return app
+
+
+def main() -> None:
+    # Our matrices are small, so threads inside BLAS only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), _unwind)
+    try:
+        build_app()(prog_name="fluidhil")
+    except Exception as error:
+        status = _exit_status(error)
+        if status is None:
+            raise
+        notices.print(f"Error: {_explain(error)}")
+        sys.exit(status)
+
+
+def _unwind(number: int, _frame: FrameType | None) -> NoReturn:
+    """Leave through every `finally`, so that transmitters are silenced and stages halted."""
+    raise SystemExit(128 + number)
+
+
+def _exit_status(error: Exception) -> int | None:
+    from drivers.errors import DeviceError
+    from solver.errors import InfeasibleError, InvalidProblemError
+
+    if isinstance(error, InputError | InvalidProblemError):
+        return EXIT_BAD_INPUT
+    if isinstance(error, FluidhilError | DeviceError | InfeasibleError | OSError):
+        return EXIT_FAILED
+    return None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}. Check the path, its permissions and free space."
+    return str(error)

@@ -1,0 +1,1 @@
+"""The closed loop: sound, estimate, solve, move, verify, track."""

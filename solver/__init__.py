@@ -1,0 +1,1 @@
+"""The field-response model, FP-BCD, the multistart search and the baselines. No I/O."""

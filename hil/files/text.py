@@ -1,0 +1,95 @@
+"""Text as editors and spreadsheets save it."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from hil.errors import InputError
+
+MEGABYTE = 1_000_000
+MAX_TEXT_BYTES = 16 * MEGABYTE
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The file's text, without a byte-order mark and with every line ending in a line feed."""
+    return decode_text(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: str | Path, max_bytes: int) -> bytes:
+    require_file(path, max_bytes)
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)  # a pipe does not tell its size beforehand
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    require_size(path, len(data), max_bytes)
+    return data
+
+
+def require_file(path: str | Path, max_bytes: int | None = None) -> None:
+    try:
+        status = Path(path).stat()
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(path, "There is no such file.", "Check the path.") from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(path, "This is a folder.", "Name a file in it.")
+    if max_bytes is not None:
+        require_size(path, status.st_size, max_bytes)
+
+
+def require_size(source: object, size_bytes: int, max_bytes: int) -> None:
+    if size_bytes > max_bytes:
+        raise InputError(
+            source,
+            f"It holds {size_bytes / MEGABYTE:.1f} MB, over the limit of "
+            f"{max_bytes / MEGABYTE:g} MB for this kind of file.",
+            "Check that it is the file you meant, or make it smaller.",
+        )
+
+
+def decode_text(data: bytes, source: object) -> str:
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = None
+    if text is None or "\0" in text:
+        raise InputError(
+            source, "This is not a text file, or it is damaged.", "Save it as UTF-8 text."
+        )
+    # DOS tools end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:256]
+    if start[1::2].count(0) > len(start) / 4:
+        return "utf-16-le"
+    if start[0::2].count(0) > len(start) / 4:
+        return "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Code pages agree on digits and keys, so a wrong guess can only garble names and notes.
+        return "latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+    return "utf-8"
+
+
+def _unreadable(path: str | Path, error: OSError) -> InputError:
+    return InputError(
+        path,
+        f"It cannot be read: {error.strerror or error}.",
+        "Check its permissions, and close any program that holds it.",
+    )

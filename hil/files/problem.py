@@ -1,0 +1,131 @@
+"""Problem files in, designs out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.errors import InputError
+from hil.files.covariance import checked_covariance
+from hil.files.documents import check_format, read_json, validate
+from hil.files.problem_model import MovableEntry, PathEntry, ProblemFile, UserPathEntry
+from solver.arrays import Complexes
+from solver.errors import InvalidProblemError
+from solver.layouts import start_layout
+from solver.links import Link, watts
+from solver.problem import Array, Design, GroundUser, Jammer, Problem, Tbs
+
+MAX_REGION_WAVELENGTHS = 1000
+
+
+def load_problem(path: str | Path) -> Problem:
+    """Read a problem file. Any fault in it is an InputError that names the file and the field."""
+    return parse_problem(read_json(path), path)
+
+
+def parse_problem(data: dict[str, Any], source: object) -> Problem:
+    check_format(data, "problem", source)
+    file = validate(ProblemFile, data, source)
+    return Problem(
+        wavelength_m=file.wavelength_m,
+        lbs=_array(file, file.lbs, f"{source}: lbs"),
+        aerial=_array(file, file.aerial, f"{source}: aerial"),
+        lbs_power_w=watts(file.lbs.max_power_dbm),
+        noise_w=watts(file.aerial.noise_dbm),
+        link=_link(file.aerial.from_lbs).paths(),
+        jammer=_jammer(file, source),
+        tbs=_tbs(file),
+    )
+
+
+def design_json(design: Design) -> dict[str, Any]:
+    return {
+        "lbs_positions_m": design.lbs_positions_m.tolist(),
+        "aerial_positions_m": design.aerial_positions_m.tolist(),
+        "lbs_precoder": complex_json(design.lbs_precoder),
+        "combiner": complex_json(design.combiner),
+        "tbs_precoders": complex_json(design.tbs_precoders),
+        "worst_case_rate": float(design.worst_case_rate),
+        "history": [float(rate) for rate in design.history],
+        "seconds": float(design.seconds),
+    }
+
+
+def complex_json(values: ArrayLike) -> list[Any]:
+    """Nested lists in which each complex number is [re, im]."""
+    array = np.asarray(values, complex)
+    return np.stack([array.real, array.imag], axis=-1).tolist()
+
+
+def _complexes(pairs: ArrayLike) -> Complexes:
+    return np.asarray(pairs, float) @ np.array([1, 1j])
+
+
+def _array(file: ProblemFile, entry: MovableEntry, place: str) -> Array:
+    array = Array(entry.antenna_regions(), file.min_spacing_m)
+    place += ".regions" if entry.regions else ".region_m"
+    for region in set(array.regions):
+        corners_m = region.grid(pitch_m=1e9)
+        wavelengths = np.ptp(corners_m, axis=0).max() / file.wavelength_m
+        if wavelengths > MAX_REGION_WAVELENGTHS:
+            raise InputError(
+                place,
+                f"It is {wavelengths:.4g} wavelengths wide, over the limit of "
+                f"{MAX_REGION_WAVELENGTHS}.",
+                "Check that it and wavelength_m are both in metres.",
+            )
+    try:
+        start_layout(array)
+    except InvalidProblemError as error:
+        raise InputError(place, error.cause[:1].upper() + error.cause[1:], error.remedy) from None
+    return array
+
+
+def _link(entries: Sequence[PathEntry] | Sequence[UserPathEntry] | None) -> Link:
+    if not entries:  # a blocked link is one path of no gain
+        return Link(np.zeros((1, 2)), None, np.zeros(1, complex))
+    to_aerial = isinstance(entries[0], PathEntry)
+    return Link(
+        departures_deg=np.array([entry.departure_deg for entry in entries]),
+        arrivals_deg=np.array([entry.arrival_deg for entry in entries]) if to_aerial else None,
+        gains=_complexes([entry.gain for entry in entries]),
+    )
+
+
+def _jammer(file: ProblemFile, source: object) -> Jammer | None:
+    jammer = file.jammer
+    if jammer and jammer.covariance_w:
+        place = f"{source}: jammer.covariance_w"
+        covariance_w = checked_covariance(_complexes(jammer.covariance_w), place)
+        return Jammer(np.array(jammer.arrivals_deg), covariance_w, jammer.uncertainty_deg)
+    if jammer and jammer.power_dbm is not None and file.aerial.from_jammer:
+        return _link(file.aerial.from_jammer).jammer(
+            np.array(jammer.positions_m),
+            file.wavelength_m,
+            watts(jammer.power_dbm),
+            jammer.uncertainty_deg,
+        )
+    return None
+
+
+def _tbs(file: ProblemFile) -> Tbs | None:
+    if file.tbs is None or not file.users:  # with nobody to serve, it is silent
+        return None
+    users = tuple(
+        GroundUser(
+            min_rate=user.min_rate,
+            noise_w=watts(user.noise_dbm),
+            from_tbs=_link(user.from_tbs).paths(),
+            from_lbs=_link(user.from_lbs).paths(),
+        )
+        for user in file.users
+    )
+    cap_dbm = file.tbs.max_power_dbm
+    return Tbs(
+        positions_m=np.array(file.tbs.positions_m),
+        to_aerial=_link(file.aerial.from_tbs).paths(),
+        users=users,
+        max_power_w=None if cap_dbm is None else watts(cap_dbm),
+    )

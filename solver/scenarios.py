@@ -113,8 +113,7 @@ SCENARIOS = {
         lbs_position_m=(0.0, 100.0, 30.0),
         jammer_position_m=(40.0, 80.0, 0.0),
         users_centre_m=(40.0, 30.0, 0.0),
-        direct_power=7 / 8,
-        scattered_power=1 / 8,
+        scattered_power=1 / 7,  # which leaves the direct path 7/8 of the whole
     ),
 }
 
@@ -223,10 +222,11 @@ def _draw_link(
     scattered = scenario.paths - 1
     geometry = _geometry_generator(scenario, seed, *stream)
     # A direct path is one that passes through the link's midpoint.
-    via_m = np.tile(np.add(sender_m, receiver_m) / 2, (scenario.paths, 1))
-    if scenario.scattering == "midpoint":
-        via_m[1:] += scenario.scatterer_spread_m * geometry.normal(size=(scattered, 3))
-    departures_deg, arrivals_deg = _angles_deg(via_m - sender_m), _angles_deg(via_m - receiver_m)
+    via_m = np.tile(np.add(sender_m, receiver_m) / 2, (scenario.paths, 2, 1))
+    if scenario.scattering == "midpoint":  # as in the released code, each end sees its own
+        via_m[1:] += scenario.scatterer_spread_m * geometry.normal(size=(scattered, 2, 3))
+    departures_deg = _angles_deg(via_m[:, 0] - sender_m)
+    arrivals_deg = _angles_deg(via_m[:, 1] - receiver_m)
     if scenario.scattering == "sky":
         angles_deg = geometry.uniform((-90, 0, -90, -180), (90, 180, 0, 180), (scattered, 4))
         departures_deg[1:], arrivals_deg[1:] = angles_deg[:, :2], angles_deg[:, 2:]

@@ -48,11 +48,16 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
             raise _too_many_digits(source) from None
 
 
-def parse_json(text: str, source: object) -> dict[str, Any]:
+def parse_json(text: str, source: object, *, finite: bool = True) -> dict[str, Any]:
+    """Without `finite`, NaN and Infinity are read as null, for files with keys that we ignore."""
     if not text.strip():
         raise InputError(source, "The file is empty.", "Check that it was saved in full.")
     try:
-        document = json.loads(text, object_pairs_hook=_mark_repeats)
+        document = json.loads(
+            text,
+            object_pairs_hook=_mark_repeats,
+            parse_constant=float if finite else lambda _: None,
+        )
     except RecursionError:
         raise _too_deep(source) from None
     except json.JSONDecodeError as error:

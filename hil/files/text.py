@@ -20,18 +20,20 @@ _MARKS = (
 
 def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, without a byte-order mark and with every line ending in a line feed."""
-    return decode_text(read_bytes(path, max_bytes), path)
-
-
-def read_bytes(path: str | Path, max_bytes: int) -> bytes:
     require_file(path, max_bytes)
+    data = read_start(path, max_bytes + 1)
+    require_size(path, len(data), max_bytes)  # a pipe does not tell its size beforehand
+    return decode_text(data, path)
+
+
+def read_start(path: str | Path, count: int) -> bytes:
+    """The file's first `count` bytes."""
+    require_file(path)
     try:
         with Path(path).open("rb") as file:
-            data = file.read(max_bytes + 1)  # a pipe does not tell its size beforehand
+            return file.read(count)
     except OSError as error:
         raise _unreadable(path, error) from None
-    require_size(path, len(data), max_bytes)
-    return data
 
 
 def require_file(path: str | Path, max_bytes: int | None = None) -> None:

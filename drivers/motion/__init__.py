@@ -1,0 +1,1 @@
+"""Getting antennas from one layout to the next: short routes, no collisions."""

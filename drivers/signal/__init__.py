@@ -1,0 +1,1 @@
+"""The waveforms that we send, and what their captures tell."""

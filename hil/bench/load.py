@@ -1,0 +1,80 @@
+"""Reading, changing and writing bench files."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from hil.bench.checks import check_bench
+from hil.bench.model import Bench
+from hil.errors import InputError
+from hil.files.documents import check_format, read_toml, validate
+
+PRESETS = ("stepper", "pixel", "paper")
+PATH_FIELDS = (("receiver", "calibration"), ("simulation", "scene"))
+
+
+def preset_path(name: str) -> Path:
+    return Path(__file__).parent / "presets" / f"{name}.toml"
+
+
+def load_bench(source: str | Path = "stepper", overrides: Mapping[str, Any] | None = None) -> Bench:
+    """A preset by name, or a bench file. Overrides have dotted keys, such as "loop.method"."""
+    if isinstance(source, str) and source.lower() in PRESETS:
+        path = preset_path(source.lower())
+    else:
+        path = Path(source)
+        if not path.suffix and not path.exists():
+            raise InputError(
+                source,
+                "This is neither a preset nor a file.",
+                f"Name a bench file or one of {', '.join(PRESETS)}.",
+            )
+    bench = parse_bench(read_toml(path), source, path.parent)
+    return override(bench, overrides, source) if overrides else bench
+
+
+def parse_bench(data: Mapping[str, Any], source: object, folder: Path | None = None) -> Bench:
+    """Validate a bench file's tables. The files that it names are relative to `folder`."""
+    check_format(data, "bench", source)
+    bench = validate(Bench, data, source)
+    for table, key in PATH_FIELDS:
+        if named := getattr(getattr(bench, table), key):
+            path = ((folder or Path.cwd()) / Path(named).expanduser()).resolve()
+            located = getattr(bench, table).model_copy(update={key: str(path)})
+            bench = bench.model_copy(update={table: located})
+    check_bench(bench, source)
+    return bench
+
+
+def override(bench: Bench, changes: Mapping[str, Any], source: object = "bench") -> Bench:
+    """A validated copy with some values replaced. None removes a key; a number indexes a list."""
+    data = bench_data(bench)
+    for dotted_key, value in changes.items():
+        *tables, key = dotted_key.split(".")
+        try:
+            table: Any = data
+            for name in tables:
+                table = table[int(name)] if isinstance(table, list) else table.setdefault(name, {})
+            if isinstance(table, list):
+                table[int(key)] = copy.deepcopy(value)
+            elif value is None:
+                table.pop(key, None)
+            else:
+                table[key] = copy.deepcopy(value)
+        except (AttributeError, IndexError, TypeError, ValueError):
+            raise InputError(
+                f"{source}: {dotted_key}", "The bench has no such place.", "Check the key's parts."
+            ) from None
+    return parse_bench(data, source)
+
+
+def bench_data(bench: Bench, *, defaults: bool = False) -> dict[str, Any]:
+    return bench.model_dump(mode="json", exclude_none=True, exclude_unset=not defaults)
+
+
+def bench_toml(bench: Bench, *, defaults: bool = False) -> str:
+    """With `defaults` every value is spelt out, so the file outlives a change of default."""
+    return tomlkit.dumps(bench_data(bench, defaults=defaults))

@@ -1,0 +1,63 @@
+"""The `[simulation]` table of a bench file. Only the simulator reads it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from hil.files.documents import Model
+from hil.files.quantities import Number
+
+
+class RoomConfig(Model):
+    distance_m: tuple[Number, Number] = Field(
+        (2.0, 3.5), description="The least and greatest distance of a source."
+    )
+    reflection: Number = Field(0.35, ge=0, le=1, description="The walls' mean amplitude factor.")
+    scatterers: int = Field(2, ge=0, le=200, description="Pieces of furniture.")
+    near_field: bool = Field(True, description="Spherical waves. False makes them plane.")
+    noise_figure_db: Number = Field(8.0, ge=0, le=80, description="The receiver's noise figure.")
+
+
+class ImpairmentsConfig(Model):
+    frequency_error_ppm: Number = Field(
+        0.0, ge=0, le=100, description="Each radio's clock is off by up to this."
+    )
+    random_timing: bool = Field(False, description="Captures start at any time and carrier phase.")
+    phase_noise_deg: Number = Field(0.0, ge=0, le=30, description="Each oscillator's RMS wander.")
+    channel_phase_deg: Number = Field(
+        0.0, ge=0, le=180, description="Each receive channel's phase is off by up to this."
+    )
+    channel_gain_db: Number = Field(0.0, ge=0, le=20, description="Its gain is off by up to this.")
+    dc_offset: Number = Field(0.0, ge=0, le=0.5, description="As a fraction of full scale.")
+    iq_gain_db: Number = Field(0.0, ge=0, le=3, description="I and Q differ by up to this in gain.")
+    iq_phase_deg: Number = Field(0.0, ge=0, le=20, description="They are off square by up to this.")
+    adc_bits: int = Field(0, ge=0, le=24, description="Rounding and clipping. 0 has neither.")
+    stale_buffers: int = Field(0, ge=0, le=64, description="Old blocks that wait in a radio.")
+    step_mm: Number = Field(0.0, ge=0, le=5, description="A stage stops on whole steps.")
+    backlash_mm: Number = Field(0.0, ge=0, le=20, description="The play in each axis.")
+    travel_time: bool = Field(True, description="Moves take time when somebody watches.")
+
+
+class ChangesConfig(Model):
+    drift_deg_per_cycle: Number = Field(
+        0.0, ge=-180, le=180, description="The interferer circles the receiver."
+    )
+    jump_every_cycles: int = Field(0, ge=0, description="It turns up somewhere else. 0 is never.")
+    toggle_every_cycles: int = Field(0, ge=0, description="It goes off, then on. 0 is never.")
+    second_from_cycle: int = Field(0, ge=0, description="A second one joins in. 0 is never.")
+    second_power_dbm: Number = Field(-33.0, ge=-150, le=80, description="The second one's power.")
+    flight_m: tuple[tuple[Number, Number, Number], ...] = Field(
+        (), description="Waypoints of the receiver, from where it starts."
+    )
+    flight_m_per_cycle: Number = Field(0.01, ge=0, description="Its speed along them.")
+
+
+class SimulationConfig(Model):
+    world: Literal["room", "paper"] = Field(
+        "room", description="A furnished room, or the paper's far-field scenario."
+    )
+    seed: int | None = Field(None, ge=0, description="Keeps one world whatever the run's seed.")
+    scene: str | None = Field(None, description="A problem file to use as the paper's world.")
+    room: RoomConfig = RoomConfig()
+    impairments: ImpairmentsConfig = ImpairmentsConfig()
+    changes: ChangesConfig = ChangesConfig()

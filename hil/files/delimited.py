@@ -131,17 +131,17 @@ def _find_header(
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
         return ([cell.strip('"') for cell in _SPACED_CELL.findall(line)] for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
 def _rows(
     lines: list[str], start: int, delimiter: str, source: object
 ) -> Iterator[tuple[int, list[str]]]:
-    number = start
+    number = finished = start
 
     def uncommented() -> Iterator[str]:
         nonlocal number
-        for line in lines[start:]:
+        for line in map(str.rstrip, lines[start:]):
             number += 1
             # A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
             if not line.startswith(_COMMENT_STARTS) or re.match("#[A-Z/0]+[!?A]", line):
@@ -149,13 +149,14 @@ def _rows(
 
     try:
         for row in _reader(uncommented(), delimiter):
-            if any(len(cell) > MAX_LINE_CHARACTERS for cell in row):
-                raise csv.Error
+            finished = number
             if cells := _trimmed(row):
                 yield number, cells
     except csv.Error:
         raise InputError(
-            f"{source}, line {number}", "A quotation mark is never closed.", "Remove or close it."
+            f"{source}, line {finished + 1}",
+            "A quotation mark is never closed, or is closed in mid-cell.",
+            "Remove or close it.",
         ) from None
 
 

@@ -16,6 +16,7 @@ from hil.errors import InputError
 from hil.files.contents import MAX_VALUES, METRES_PER_UNIT, Contents
 from hil.files.quantities import parse_frequency_hz, quoted
 from hil.files.spelling import folded
+from solver.arrays import Complexes, Floats
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -54,6 +55,7 @@ def _contents(path: Path, read: Callable[[Path], Arrays], kind: str, saver: str)
         _finite(arrays[name], f"{path}: {name}").astype(complex) if name in arrays else None
         for name in ("snapshots", "covariance")
     )
+    positions_m, snapshots = _upright(positions_m, snapshots)
     return Contents(
         positions_m=positions_m,
         frequency_hz=_frequency_hz(arrays.get("frequency_hz"), f"{path}: frequency_hz"),
@@ -61,6 +63,22 @@ def _contents(path: Path, read: Callable[[Path], Arrays], kind: str, saver: str)
         covariance=covariance,
         snapshot_count=_count(arrays.get("snapshot_count"), f"{path}: snapshot_count"),
     )
+
+
+def _upright(
+    positions_m: Floats | None, snapshots: Complexes | None
+) -> tuple[Floats | None, Complexes | None]:
+    """A row for each antenna, where the shapes leave no doubt that they were saved turned."""
+    if snapshots is not None and snapshots.ndim == 1:
+        snapshots = snapshots[:, None]
+    if positions_m is None or positions_m.ndim != 2:
+        return positions_m, snapshots
+    if len(positions_m) in (2, 3) and positions_m.shape[1] > 3:
+        positions_m = positions_m.T
+    count = len(positions_m)
+    if snapshots is not None and snapshots.shape[1:] == (count,) and len(snapshots) != count:
+        snapshots = snapshots.T
+    return positions_m, snapshots
 
 
 @contextmanager
@@ -195,7 +213,7 @@ def _finite(array: NDArray[Any], place: str) -> NDArray[Any]:
     return array
 
 
-def _real(array: NDArray[Any], place: str) -> NDArray[np.float64]:
+def _real(array: NDArray[Any], place: str) -> Floats:
     if _finite(array, place).imag.any():
         raise InputError(place, "It holds complex numbers.", "Save real values.")
     return array.real.astype(float)

@@ -51,19 +51,20 @@ def load_measurement(
     contents = _read(path, given_hz, table)
     if table is not None:
         contents = replace(contents, positions_m=table.positions_m, lines=table.lines)
-    if contents.snapshots is None and contents.covariance is None:
+    data = contents.covariance if contents.snapshots is None else contents.snapshots
+    if data is None:
         raise InputError(
             path,
             "It holds neither snapshots nor covariance.",
             "Save snapshots (N × T) or covariance (N × N) under that name.",
         )
     carrier_hz = _carrier_hz(path, contents.frequency_hz, given_hz)
-    positions_m = _positions_m(path, contents)
+    positions_m = _positions_m(path, contents.positions_m)
     _check_layout(positions or path, positions_m, carrier_hz, contents.lines)
     if contents.snapshots is not None:
-        snapshots = _snapshots(path, contents.snapshots, len(positions_m))
+        snapshots = _snapshots(path, data, len(positions_m))
         return ArrayMeasurement(positions_m, carrier_hz, snapshots, None, snapshots.shape[1])
-    covariance = _covariance(path, np.asarray(contents.covariance), len(positions_m))
+    covariance = _covariance(path, data, len(positions_m))
     return ArrayMeasurement(positions_m, carrier_hz, None, covariance, contents.snapshot_count)
 
 
@@ -115,19 +116,13 @@ def _carrier_hz(path: Path, stated_hz: float | None, given_hz: float | None) -> 
     return given_hz
 
 
-def _positions_m(path: Path, contents: Contents) -> Floats:
-    positions_m = contents.positions_m
+def _positions_m(path: Path, positions_m: Floats | None) -> Floats:
     if positions_m is None:
         raise InputError(
             path,
             "It does not give the antennas' positions (positions_m).",
             "Add them, or pass --positions with a table of x_mm and y_mm, a row for each channel.",
         )
-    data_shape = np.shape(contents.covariance if contents.snapshots is None else contents.snapshots)
-    if positions_m.ndim == 2 and len(positions_m) in (2, 3):  # perhaps a row for each axis
-        rows, columns = positions_m.shape
-        if columns > 3 or (rows not in data_shape and columns in data_shape):
-            positions_m = positions_m.T
     if positions_m.ndim != 2 or positions_m.shape[1] not in (2, 3):
         raise InputError(
             f"{path}: positions_m",
@@ -170,16 +165,14 @@ def _check_layout(
 
 def _snapshots(path: Path, snapshots: Complexes, count: int) -> Complexes:
     place = f"{path}: snapshots"
-    if snapshots.ndim == 1:
-        snapshots = snapshots[:, None]
-    if snapshots.ndim != 2 or count not in snapshots.shape:
+    if snapshots.ndim != 2 or len(snapshots) != count:
         raise InputError(
             place,
             f"There are {count} positions, but the data's shape is {snapshots.shape}.",
             "Give one position for each channel, and snapshots as channels × time.",
         )
     _check_level(place, snapshots)
-    return np.ascontiguousarray(snapshots if len(snapshots) == count else snapshots.T)
+    return np.ascontiguousarray(snapshots)
 
 
 def _covariance(path: Path, covariance: Complexes, count: int) -> Complexes:

@@ -69,7 +69,7 @@ def _positions_m(table: Table) -> Floats:
 
 def _field(table: Table) -> Complexes:
     if {"re", "im"} <= table.columns.keys():
-        return table.numbers("re") + 1j * table.numbers("im")
+        return np.asarray(table.numbers("re") + 1j * table.numbers("im"), complex)
     polar = table.columns.keys() & {"mag", "phase"}
     remedy = "A direction needs the phase too: give re and im, or mag_db and phase_deg."
     _require(table, ("mag", "phase") if polar else ("re", "im"), remedy)

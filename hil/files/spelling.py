@@ -129,7 +129,7 @@ def _choices(types: list[Any]) -> list[Any]:
 
 
 def _item_types(types: list[Any], index: int) -> list[Any]:
-    items = []
+    items: list[Any] = []
     for each in types:
         origin, arguments = get_origin(each), get_args(each)
         if origin is tuple and Ellipsis not in arguments:

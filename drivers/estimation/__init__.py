@@ -1,0 +1,1 @@
+"""From measured channels and covariances to paths, off the grid and with error bars."""

@@ -1,0 +1,74 @@
+"""Choosing the paths: add the most promising, refine all together, and let the evidence decide."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from drivers.estimation.least_squares import Fit, Model, refine, settle, solve
+from solver.arrays import Floats
+
+
+class Searchable(Model, Protocol):
+    def candidates(self, fit: Fit) -> Floats:
+        """(n, P): parameters of paths that might explain the fit's residual, likeliest first."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    most_paths: int
+    path_cost: float = 8.0  # what a path must take off the score: odds of 55 to 1
+    patience: int = 1  # additions that may fail in a row before the search ends
+    tries: int = 1  # candidates refined at each addition
+    swap_rounds: int = 0  # passes in which each path is dropped and sought afresh
+    steps: int = 15
+    tolerance: float = 0.1
+
+    def merit(self, fit: Fit) -> float:
+        return fit.score + self.path_cost * fit.count
+
+
+def pursue(model: Searchable, effort: Effort) -> list[Fit]:
+    """The best fit found with each number of paths, the best of all first."""
+    empty = solve(model, np.zeros((0, len(model.prior_std))), 0)
+    found = {0: settle(empty, effort.steps, effort.tolerance)}
+
+    def best() -> Fit:
+        return min(found.values(), key=effort.merit)
+
+    def keep(fit: Fit) -> None:
+        if fit.count not in found or fit.score < found[fit.count].score:
+            found[fit.count] = fit
+
+    def grow(fit: Fit) -> None:
+        while fit.count < min(effort.most_paths, best().count + effort.patience):
+            fit = add_path(model, fit, effort)
+            keep(fit)
+
+    grow(best())
+    for _ in range(effort.swap_rounds):
+        start = best()
+        for path in range(start.count):
+            fewer = drop_path(start, path, effort)
+            keep(fewer)
+            keep(add_path(model, fewer, effort))
+        if effort.merit(best()) > effort.merit(start) - 2:
+            break
+        grow(best())
+    return sorted(found.values(), key=effort.merit)
+
+
+def add_path(model: Searchable, fit: Fit, effort: Effort) -> Fit:
+    starts = [
+        solve(model, np.vstack([fit.parameters, candidate]), fit.level)
+        for candidate in model.candidates(fit)
+    ]
+    starts = sorted(starts, key=lambda start: start.cost)[: effort.tries]
+    if len(starts) > 1:
+        starts = [refine(start, effort.steps // 3, effort.tolerance) for start in starts]
+    return settle(min(starts, key=lambda start: start.cost), effort.steps, effort.tolerance)
+
+
+def drop_path(fit: Fit, path: int, effort: Effort) -> Fit:
+    fewer = solve(fit.model, np.delete(fit.parameters, path, axis=0), fit.level)
+    return settle(fewer, effort.steps // 3, effort.tolerance)

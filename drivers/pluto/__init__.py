@@ -1,0 +1,1 @@
+"""The ADALM-PLUTO and the FMCOMMS5, through pyadi-iio."""

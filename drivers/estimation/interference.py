@@ -50,7 +50,10 @@ def fit_interference(
     model = CorrelatedPaths(rx_wl, covariances, counts, noise_power, model_error)
     # L paths have L² + 2L unknowns, and a fifth of the data is kept to check them.
     most = int(np.clip(np.sqrt(0.8 * covariances.size + 1) - 1, 1, MOST_PATHS))
-    effort = Effort(most, patience=2, tries=3, swap_rounds=0, steps=21, tolerance=0.5)
+    # The prior lets every entry of C be as large as the whole power, which overrates complexity.
+    effort = Effort(
+        most, leniency=0.65, patience=2, tries=3, swap_rounds=3, steps=21, tolerance=0.5
+    )
     best = refine(pursue(model, effort)[0], 30, 0.01)
     between = model.between_paths(best)
     if best.count and np.linalg.eigvalsh(between)[0] < 0:
@@ -76,7 +79,7 @@ def _made_positive(model: CorrelatedPaths, fit: Fit) -> tuple[Fit, Complexes]:
     root = adjoint(np.linalg.cholesky(gram + 1e-12 * gram.trace().real * np.eye(fit.count)))
     powers, modes = np.linalg.eigh(root @ model.between_paths(fit) @ adjoint(root))
     kept = powers > 0
-    factor = np.linalg.solve(root, modes[:, kept] * np.sqrt(powers[kept]))
+    factor = np.linalg.solve(root, modes[:, kept] * np.sqrt(powers[kept])).astype(complex)
     factored = FactoredPaths(model, int(kept.sum()))
     start = solve(factored, factored.parameters(fit.parameters, factor), fit.level)
     final = settle(start, 40, 0.05)

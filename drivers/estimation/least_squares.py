@@ -75,7 +75,7 @@ class Fit:
     @cached_property
     def covariance(self) -> Floats:
         """Of the weights and then the parameters, by Laplace's approximation."""
-        return np.linalg.inv(self.hessian)
+        return np.asarray(np.linalg.inv(self.hessian), float)
 
     @property
     def path_covariances(self) -> Floats:
@@ -91,11 +91,15 @@ class Fit:
         return np.clip(1 - leverage * self.precision, 0, 1)
 
     @cached_property
+    def complexity(self) -> float:
+        """Occam's factor as a cost: how far the data had to narrow the prior."""
+        return float(np.linalg.slogdet(self.hessian)[1] - np.log(self.prior_precision).sum())
+
+    @cached_property
     def score(self) -> float:
         """−2 ln of the evidence: lower is better, across numbers of paths and levels."""
-        occam = np.linalg.slogdet(self.hessian)[1] - np.log(self.prior_precision).sum()
         level = self.model.level_costs[self.level] - np.log(self.precision).sum()
-        return float(self.cost + occam + level - 2 * lgamma(self.count + 1))
+        return float(self.cost + self.complexity + level - 2 * lgamma(self.count + 1))
 
     @property
     def within_stated_error(self) -> bool:
@@ -169,9 +173,9 @@ def _step(fit: Fit, damping: float) -> tuple[Floats, float]:
     stiffness = damping * fit.hessian.diagonal()
     stiffness[:first] = 0
     hessian = _plus_diagonal(fit.hessian.copy(), stiffness)
-    step = np.linalg.solve(hessian, downhill)
+    step: Floats = np.asarray(np.linalg.solve(hessian, downhill), float)
     if _hold_on_rim(fit, step[first:].reshape(fit.parameters.shape), hessian[first:, first:]):
-        step = np.linalg.solve(hessian, downhill)
+        step = np.asarray(np.linalg.solve(hessian, downhill), float)
     return step[first:].reshape(fit.parameters.shape), float(step @ downhill)
 
 

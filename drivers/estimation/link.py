@@ -1,7 +1,7 @@
 """The wanted link: paths from channels measured at several layouts, and the field between them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from drivers.estimation.waves import PlaneWaves, Sounding, complex_weights
 from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 20
+ROOM_EFFORT = Effort(MOST_PATHS, path_cost=2.0, patience=3, steps=9, tolerance=0.3)
 # An interpolated field holds this far beyond the outermost measured positions.
 MARGIN_WL = 0.5
 # Scores are divided by this before they become shares, as a greedy search overrates its finds.
@@ -78,13 +79,14 @@ def _fit_room(planes: PlaneWaves) -> LinkFit:
     sounding = planes.sounding
     room = Room(sounding)
     most = min(MOST_PATHS, max(sounding.whitened.size // 3, 1))
-    fits = pursue(room, Effort(most, path_cost=2.0, patience=3, steps=9, tolerance=0.3))
+    effort = replace(ROOM_EFFORT, most_paths=most)
+    fits = pursue(room, effort)
     best = fits[0]
     flat = refine(solve(planes, best.parameters[:, :-1], 0), 6, 0.01)
     if flat.within_stated_error and flat.score <= best.score + 2:
         return _from_planes(planes, refine(flat, 20, 1e-3))
 
-    merits = np.array([fit.score + 2.0 * fit.count for fit in fits])
+    merits = np.array([effort.merit(fit) for fit in fits])
     shares = np.exp((merits[0] - merits) / TEMPERATURE)
     kept = int((shares > 0.03).sum())
     field = RoomField(room, fits[:kept], shares[:kept] / shares[:kept].sum())

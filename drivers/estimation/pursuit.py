@@ -18,6 +18,7 @@ class Searchable(Model, Protocol):
 class Effort:
     most_paths: int
     path_cost: float = 8.0  # what a path must take off the score: odds of 55 to 1
+    leniency: float = 0.0  # the share of a fit's complexity that is forgiven
     patience: int = 1  # additions that may fail in a row before the search ends
     tries: int = 1  # candidates refined at each addition
     swap_rounds: int = 0  # passes in which each path is dropped and sought afresh
@@ -25,7 +26,7 @@ class Effort:
     tolerance: float = 0.1
 
     def merit(self, fit: Fit) -> float:
-        return fit.score + self.path_cost * fit.count
+        return fit.score - self.leniency * fit.complexity + self.path_cost * fit.count
 
 
 def pursue(model: Searchable, effort: Effort) -> list[Fit]:
@@ -37,7 +38,7 @@ def pursue(model: Searchable, effort: Effort) -> list[Fit]:
         return min(found.values(), key=effort.merit)
 
     def keep(fit: Fit) -> None:
-        if fit.count not in found or fit.score < found[fit.count].score:
+        if fit.count not in found or effort.merit(fit) < effort.merit(found[fit.count]):
             found[fit.count] = fit
 
     def grow(fit: Fit) -> None:

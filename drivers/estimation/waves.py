@@ -132,7 +132,7 @@ class PlaneWaves:
         residual = as_complex(fit.residual).reshape(sounding.whitened.shape)
         # In the first layouts' frame the phases are known only once there is a path.
         coherent = self.phase_stable or fit.count > 0
-        layouts, antennas, _ = residual.shape
+        layouts, antennas, _ = sounding.whitened.shape
         toward = (residual.conj() / np.abs(residual).max(initial=1e-300)).astype(np.complex64)
         heard = toward @ rough_steering(sounding.tx_wl, self._departures)
         whitener = (sounding.whitener * np.sqrt(sounding.error_power)).astype(np.complex64)

@@ -70,7 +70,7 @@ class CorrelatedPaths:
 
     def noise_power(self, fit: Fit) -> float:
         fitted = self._noise_guess + self._noise_std * float(fit.weights[0])
-        return max(fitted, float(self.values.min()) / 2)
+        return max(fitted, 1e-3 * float(self.values.min()))
 
     def between_paths(self, fit: Fit) -> Complexes:
         """C, for waves whose phase is zero at the aperture's centre."""

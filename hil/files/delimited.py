@@ -85,8 +85,8 @@ def parse_table(text: str, source: object, headings: Mapping[str, re.Pattern[str
     if len(body) > MAX_ROWS:
         raise _too_many_rows(source)
     body = [(line, cells) for line, cells in body if cells != header]  # as in joined files
-    if body and _is_row_of_units(body[0][1], header, headings):
-        header = _with_units(header, body.pop(0)[1])
+    if body and (with_units := _with_units(header, body[0][1], headings)):
+        header, body = with_units, body[1:]
     if not body:
         raise InputError(source, "There are no rows below the header.", "Add one a position.")
     for line, cells in body:
@@ -167,29 +167,36 @@ def _trimmed(row: list[str]) -> list[str]:
     return cells
 
 
+def _word(text: str) -> str:
+    return re.sub(r"[\W_]", "", re.sub("[°º]", "deg", plain(text[:100]))).casefold()
+
+
 def _recognise(heading: str, headings: Mapping[str, re.Pattern[str]]) -> tuple[str, str] | None:
     """The quantity and unit that a heading names."""
-    word = re.sub(r"[\W_]", "", heading[:100].replace("°", "deg").replace("º", "deg")).casefold()
+    word = _word(heading)
     for quantity, pattern in headings.items():
         if match := pattern.fullmatch(word):
             return quantity, match.groupdict().get("unit") or ""
     return None
 
 
-def _with_units(header: list[str], units: list[str]) -> list[str]:
-    return [f"{a} {b}".strip() for a, b in itertools.zip_longest(header, units, fillvalue="")]
-
-
-def _is_row_of_units(
-    cells: list[str], header: list[str], headings: Mapping[str, re.Pattern[str]]
-) -> bool:
-    if any(character.isdigit() for cell in cells for character in cell):
-        return False
-    pairs = zip(header, _with_units(header, cells), strict=False)
-    return any(
-        (joined := _recognise(both, headings)) and joined != _recognise(heading, headings)
-        for heading, both in pairs
-    )
+def _with_units(
+    header: list[str], row: list[str], headings: Mapping[str, re.Pattern[str]]
+) -> list[str] | None:
+    """The header with the units from the row below it, or None if that is not a row of units."""
+    if len(row) > len(header):
+        return None
+    joined = []
+    for heading, cell in itertools.zip_longest(header, row, fillvalue=""):
+        known, unit = _recognise(heading, headings), _word(cell)
+        if known is None or not unit or (known[1] and unit.startswith(known[1])):
+            joined.append(heading)
+        elif re.search("[0-9]", unit) or known[1]:
+            return None
+        else:  # a unit that we do not know leaves the column without one
+            both = f"{heading} {cell}"
+            joined.append(both if _recognise(both, headings) else heading)
+    return joined
 
 
 def _columns(

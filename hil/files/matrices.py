@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.files.contents import MAX_VALUES, METRES_PER_UNIT, Contents
+from hil.files.mat5 import list_variables
 from hil.files.quantities import parse_frequency_hz, quoted
 from hil.files.spelling import folded
 from solver.arrays import Complexes, Floats
@@ -24,7 +25,6 @@ _NAMES = (
     *(f"positions_{unit}" for unit in METRES_PER_UNIT),
     *("frequency_hz", "snapshots", "covariance", "snapshot_count"),
 )
-_MATLAB_CLASSES = ("double", "single", "char", "int", "uint")
 _LONGEST_HEADER_BYTES = 10_000
 _LARGEST_ITEM_BYTES = 400  # room for a frequency saved as text
 
@@ -152,19 +152,15 @@ def _npy_header(start: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 
 def _mat_arrays(path: Path) -> Arrays:
-    from scipy.io import loadmat, whosmat
-
+    arrays = {}
     with path.open("rb") as file:
-        listed = {name: rest for name, *rest in whosmat(file, chars_as_strings=False)}
-        wanted = _wanted(path, listed)
-        for stored, name in wanted.items():
-            shape, matlab_class = listed[stored]
-            if not matlab_class.startswith(_MATLAB_CLASSES):
-                raise _not_numbers(f"{path}: {name}", f"a {matlab_class} array")
-            _require_small(f"{path}: {name}", shape)
-        file.seek(0)
-        loaded = loadmat(file, variable_names=list(wanted))
-    return {name: np.asarray(loaded[stored]) for stored, name in wanted.items()}
+        variables = {variable.name: variable for variable in list_variables(file)}
+        for stored, name in _wanted(path, variables).items():
+            if not variables[stored].is_plain:
+                raise _not_numbers(f"{path}: {name}", "a struct, cell or sparse array")
+            _require_small(f"{path}: {name}", variables[stored].shape)
+            arrays[name] = variables[stored].read(file)
+    return arrays
 
 
 def _hdf5_arrays(path: Path) -> Arrays:

@@ -14,6 +14,7 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,. '’])[0-9]{3}(\1[0-9]{3})*([.,
 _COMMA_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _FREQUENCY = re.compile(r"(.*?)(?:([kmgt]?)hz|([kmgt]))?", re.IGNORECASE | re.DOTALL)
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
+_TYPOGRAPHY |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _LONGEST_NUMBER = 400
 
 PREFIX_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}  # no radio works in millihertz
@@ -21,7 +22,7 @@ FREQUENCY_RANGE_HZ = (1.0, 1e15)
 
 
 def plain(text: str) -> str:
-    """Trimmed, with a word processor's minus signs and spaces made ordinary."""
+    """Trimmed, with a word processor's digits, minus signs and spaces made ordinary."""
     return text.translate(_TYPOGRAPHY).strip()
 
 

@@ -69,7 +69,10 @@ def decode_text(data: bytes, source: object) -> str:
             source, "This is not a text file, or it is damaged.", "Save it as UTF-8 text."
         )
     # DOS tools end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```"):  # pasted from a web page with its code fence
+        return "\n" + text.partition("\n")[2].rstrip().removesuffix("```")
+    return text
 
 
 def _encoding(data: bytes) -> str:

@@ -58,6 +58,11 @@ def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     assert read_text(tmp_path / "a") == text
 
 
+def test_a_pasted_code_fence_is_dropped_and_lines_keep_their_numbers(tmp_path):
+    (tmp_path / "a").write_text("```toml\nhomed = true\n```\n")
+    assert read_text(tmp_path / "a") == "\nhomed = true\n"
+
+
 def test_what_is_not_text_is_named(tmp_path):
     (tmp_path / "binary").write_bytes(bytes(range(256)))
     (tmp_path / "cut").write_bytes(codecs.BOM_UTF16_LE + b"a\0b")

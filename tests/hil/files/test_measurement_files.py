@@ -1,13 +1,16 @@
 import io
 import re
 import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from scipy.io import savemat
+import scipy.io
+from scipy.io import loadmat, savemat
 
 from hil.errors import InputError
+from hil.files.mat5 import list_variables
 from hil.files.measurement import load_measurement
 
 POSITIONS_M = np.array([[0, 0], [0.05, 0], [0, 0.06], [0.07, 0.04]])
@@ -33,6 +36,7 @@ def save_v73(path, arrays):
 SAVERS = {
     "a.npz": lambda path, arrays: np.savez_compressed(path, **arrays),
     "v7.mat": lambda path, arrays: savemat(path, arrays, do_compression=True),
+    "v6.mat": savemat,
     "v73.MAT": save_v73,
 }
 
@@ -115,6 +119,32 @@ def test_a_file_cut_short_is_refused(saved):
         path.write_bytes(whole[:length])
         with pytest.raises(InputError, match=re.escape(path.name)):
             load_measurement(path)
+
+
+def test_no_damaged_byte_of_a_matlab_file_crashes_the_reader(tmp_path):
+    path, refused = tmp_path / "a.mat", 0
+    savemat(path, GOOD | {"snapshots": SNAPSHOTS[:, :1]})
+    whole = path.read_bytes()
+    for at in range(124, len(whole)):
+        path.write_bytes(whole[:at] + b"\xf0" + whole[at + 1 :])
+        try:
+            assert np.isfinite(load_measurement(path).snapshots).all()
+        except InputError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize("kind", ["complex", "3dmatrix", "minus", "multi", "onechar"])
+def test_files_from_real_matlab_read_as_scipy_reads_them(kind):
+    samples = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
+    paths = list(samples.glob(f"test{kind}_[67].*.mat"))
+    if not paths:
+        pytest.skip("this SciPy was installed without its sample files")
+    for path in paths:
+        with path.open("rb") as file:
+            ours = {each.name: each.read(file) for each in list(list_variables(file))}
+        theirs = {name: value for name, value in loadmat(path).items() if name[0] != "_"}
+        np.testing.assert_equal(ours, theirs)
 
 
 def test_a_repeated_row_of_a_scan_is_named_by_its_lines(tmp_path):

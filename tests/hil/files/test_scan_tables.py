@@ -25,6 +25,7 @@ SAME_SCAN = {
     "  -25  1250  1  3.1415926536\n",
     "row of units": "x,y,magnitude,phase\nmm,cm,dBm,degrees\n12.5,0,-20,90\n-25,125,0,-180\n",
     "units in cells": "x_mm,y_mm,mag_db,phase_deg\n12.5 mm,0 mm,-20 dB,90°\n-25mm,1250,0,180°\n",
+    "units twice": "x_mm,y_mm,re,im\nmm,[mm],a.u.,-\n１２．５,0,0,0.1\n-25,1250,-1,0\n",
     "joined": "x_mm,y_mm,re,im\n12.5,0,0,0.1\n# again\nx_mm,y_mm,re,im\n-25,1250,-1,0\n",
     "both forms": "x_mm,y_mm,re,im,mag_db,phase_deg,tx_x_mm\n12.5,0,0,0.1,-20,90,1\n"
     "-25,1250,-1,0,0,180,1\n",
@@ -52,6 +53,7 @@ def test_a_scan_reads_the_same_however_it_was_saved(text):
         ("x_mm,y_mm,re,im\n1,5,2,5,3,4", "line 2: The row has 6 cells"),
         ("x_mm;y_mm;re;im\n1,250;2;3;4", "line 2, column 'x_mm': '1,250' could mean"),
         ("x_mm;y_mm;re;im\n1.250;2;3,5;4", "'1.250' has a point"),
+        ("x_mm,y_mm,re,im\ncm,cm,,\n1,2,3,4", "line 2, column 'x_mm': 'cm' is not a number"),
         (CLEAN + "1,2,3", "line 4, column 'im': The value is missing"),
         (CLEAN + "\n1,2,NaN,4", "line 5, column 're': 'NaN' is not a number"),
         (CLEAN + "#N/A,2,3,4", "line 4, column 'x_mm'"),

@@ -1,7 +1,7 @@
 """The wanted link: paths from channels measured at several layouts, and the field between them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -15,11 +15,10 @@ from drivers.estimation.waves import PlaneWaves, Sounding, complex_weights
 from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 20
-ROOM_EFFORT = Effort(MOST_PATHS, path_cost=2.0, patience=3, steps=9, tolerance=0.3)
 # An interpolated field holds this far beyond the outermost measured positions.
 MARGIN_WL = 0.5
 # Scores are divided by this before they become shares, as a greedy search overrates its finds.
-TEMPERATURE = 4.0
+TEMPERATURE = 10.0
 
 
 class Waves(NamedTuple):
@@ -79,11 +78,12 @@ def _fit_room(planes: PlaneWaves) -> LinkFit:
     sounding = planes.sounding
     room = Room(sounding)
     most = min(MOST_PATHS, max(sounding.whitened.size // 3, 1))
-    effort = replace(ROOM_EFFORT, most_paths=most)
+    # A doubtful path still helps to predict, but only the sure ones are reported as paths.
+    effort = Effort(most, path_cost=-3.0, patience=3, tries=2, steps=9, tolerance=0.3)
     fits = pursue(room, effort)
-    best = fits[0]
+    best = min(fits, key=Effort(most).merit)
     flat = refine(solve(planes, best.parameters[:, :-1], 0), 6, 0.01)
-    if flat.within_stated_error and flat.score <= best.score + 2:
+    if flat.within_stated_error and flat.score <= min(fit.score for fit in fits) + 8:
         return _from_planes(planes, refine(flat, 20, 1e-3))
 
     merits = np.array([effort.merit(fit) for fit in fits])
@@ -143,7 +143,7 @@ def _room_variance(field: RoomField, rx_wl: Floats, tx_wl: Floats) -> Floats:
     sounding = field.room.sounding
     points = field.room.points(sounding.rx.local(rx_wl), sounding.tx.local(tx_wl))
     unexplored = _unexplored(sounding, rx_wl, tx_wl)
-    return field.variance(points).reshape(unexplored.shape) + unexplored
+    return field.variance(points).reshape(unexplored.shape) + _too_weak(sounding) + unexplored
 
 
 def _plane_variance(planes: PlaneWaves, fit: Fit, rx_wl: Floats, tx_wl: Floats) -> Floats:
@@ -159,10 +159,14 @@ def _plane_variance(planes: PlaneWaves, fit: Fit, rx_wl: Floats, tx_wl: Floats) 
     rows = np.concatenate([atoms, 1j * atoms, slopes.reshape(*shape, fit.parameters.size)], axis=-1)
     rows = rows.reshape(int(np.prod(shape)), -1)
     of_paths = sum(((part @ fit.covariance) * part).sum(axis=1) for part in (rows.real, rows.imag))
-    # What the paths leave out: any excess error, and a path too weak to have been found.
-    missed = planes.inflations[fit.level] - 1 + min(10 / sounding.whitened.size, 1)
-    unknown = missed * sounding.error_power + _unexplored(sounding, rx_wl, tx_wl)
-    return np.reshape(of_paths, shape) + unknown
+    excess = (planes.inflations[fit.level] - 1) * sounding.error_power
+    left_out = excess + _too_weak(sounding) + _unexplored(sounding, rx_wl, tx_wl)
+    return np.reshape(of_paths, shape) + left_out
+
+
+def _too_weak(sounding: Sounding) -> float:
+    """The power of a path that the search would just have missed."""
+    return sounding.error_power * min(10 / sounding.whitened.size, 1)
 
 
 def _unexplored(sounding: Sounding, rx_wl: Floats, tx_wl: Floats) -> Floats:

@@ -14,7 +14,7 @@ from drivers.protocols import Samples, Tuning
 
 DAC_PEAK_COUNTS = 2**14  # what I or Q at 1.0 becomes: 6 dB under the converter's full scale
 DAC_STEP_COUNTS = 16  # it takes the upper 12 bits of 16
-ADC_FULL_SCALE_COUNTS = 2048
+ADC_BITS = 12
 MIN_TX_GAIN_DB = -89.75
 TX_GAIN_STEP_DB = 0.25
 RATE_RANGE_HZ = (521e3, 61.44e6)

@@ -13,7 +13,8 @@ from drivers.errors import DeviceError
 from drivers.pluto.board import Board, write
 from drivers.pluto.library import connect
 from drivers.pluto.limits import (
-    ADC_FULL_SCALE_COUNTS,
+    ADC_BITS,
+    BYTES_PER_SAMPLE,
     MIN_TX_GAIN_DB,
     SAMPLES_PER_DMA_WORD,
     Transmission,
@@ -64,21 +65,23 @@ class Link:
         sdr.rx_buffer_size = samples + -samples % SAMPLES_PER_DMA_WORD
         healthy = False
         try:
-            sdr._rx_init_channels()  # `rx` would, but then the buffer could not be cancelled
-            self._rx_buffer = sdr._rxbuf
-            rows = sdr.rx() if channels > 1 else [sdr.rx()]
+            # The steps of `sdr.rx`, but the buffer can be cancelled and is converted in one pass.
+            sdr._rx_init_channels()
+            buffer = self._rx_buffer = sdr._rxbuf
+            buffer.refill()
+            data, sample_bytes = buffer.read(), buffer.step
             healthy = True
         finally:
             with self._rx_buffer_lock:
                 _destroy(self._rx_buffer, politely=healthy)
                 self._rx_buffer = None
                 sdr.rx_destroy_buffer()
-        if (received := min(map(len, rows))) < samples:
+        if sample_bytes != channels * BYTES_PER_SAMPLE:  # iiod merges its clients' channels
+            raise OSError(errno.EBUSY, "another client is receiving")
+        if (received := len(data) // sample_bytes) < samples:
             cause = f"It sent {received} samples of the {samples} asked for."
             raise DeviceError(self.board.name, cause, "Check its cable and its power supply.")
-        iq = np.array([row[:samples] for row in rows], np.complex64)
-        iq *= 1 / ADC_FULL_SCALE_COUNTS
-        return iq
+        return _to_samples(data, channels, samples)
 
     def load(self, transmission: Transmission) -> None:
         """Start the waveform behind full attenuation. A running oscillator keeps its phase."""
@@ -129,6 +132,14 @@ class Link:
         if self.sdr is not None:
             _destroy(self.sdr._txbuf, politely)
             self.sdr.tx_destroy_buffer()
+
+
+def _to_samples(data: bytearray, channels: int, samples: int) -> Samples:
+    """From I1 Q1 I2 Q2 ..., each in the low bits of an int16."""
+    pairs = np.frombuffer(data, "<i4", channels * samples).reshape(samples, channels)
+    counts = pairs.T.copy().view("<i2")
+    counts <<= 16 - ADC_BITS  # right whether or not the radio extends the sign
+    return (counts * np.float32(2**-15)).view(np.complex64)
 
 
 def _open_pyadi(board: Board, uri: str) -> Any:

@@ -1,0 +1,1 @@
+"""Checks that any `Radio` or `Rig` must pass, simulated or real."""

@@ -1,0 +1,1 @@
+"""Events turned into things to draw, in plain NumPy, for the app and for reports."""

@@ -1,0 +1,89 @@
+"""The lines that a GRBL controller sends. Parsing is strict, so damage does not pass for data."""
+
+import re
+from dataclasses import dataclass
+
+AXIS_LETTERS = "XYZABCUVW"  # in the order of reports and settings
+
+_STATE = re.compile(r"(Idle|Run|Jog|Home|Check|Sleep|Tool|Alarm(:\d+)?|Hold:[01]|Door:\d)", re.A)
+_COORDINATE = re.compile(r"-?\d{1,7}\.\d{3,6}", re.A)
+_CODE = re.compile(r"(error|ALARM):(\d{1,3})", re.A)
+_SETTING = re.compile(r"\$(\d{1,4})=(-?\d{1,10}(?:\.\d{1,10})?)", re.A)
+_NOTE = re.compile(r"\[(\w+):(.*)\]", re.A)
+_BANNER = re.compile(r"Grbl\w* \d")  # unanchored: a restart cuts into whatever was being sent
+
+
+@dataclass(frozen=True)
+class Ack:
+    """`ok` (code 0) or `error:N`."""
+
+    code: int
+
+
+@dataclass(frozen=True)
+class Alarm:
+    code: int
+
+
+@dataclass(frozen=True)
+class Banner:
+    """The controller has started or been reset."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """A status report, in the controller's reporting unit."""
+
+    state: str
+    position: tuple[float, ...]
+    in_work_frame: bool
+    work_offset: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Setting:
+    number: int
+    value: float
+
+
+@dataclass(frozen=True)
+class Note:
+    """`[TAG:text]`"""
+
+    tag: str
+    text: str
+
+
+Reply = Ack | Alarm | Banner | Report | Setting | Note
+
+
+def parse_reply(line: str) -> Reply | None:
+    """None for a line that is damaged, or of no use to us."""
+    if line == "ok":
+        return Ack(0)
+    if (match := _CODE.fullmatch(line)) and (code := int(match[2])):
+        return Ack(code) if match[1] == "error" else Alarm(code)
+    if match := _SETTING.fullmatch(line):
+        return Setting(int(match[1]), float(match[2]))
+    if match := _NOTE.fullmatch(line):
+        return Note(match[1], match[2])
+    if _BANNER.search(line):
+        return Banner()
+    return _parse_report(line[1:-1]) if line.startswith("<") and line.endswith(">") else None
+
+
+def _parse_report(body: str) -> Report | None:
+    state, *parts = body.split("|")
+    if not _STATE.fullmatch(state) or re.search("[<>\ufffd]", body):
+        return None
+    vectors: dict[str, tuple[float, ...]] = {}
+    for name, _, text in (part.partition(":") for part in parts):
+        if name in ("MPos", "WPos", "WCO"):
+            numbers = text.split(",")
+            if name in vectors or not all(map(_COORDINATE.fullmatch, numbers)):
+                return None
+            vectors[name] = tuple(map(float, numbers))
+    if ("MPos" in vectors) == ("WPos" in vectors) or len(set(map(len, vectors.values()))) > 1:
+        return None
+    position = vectors.get("MPos") or vectors["WPos"]
+    return Report(state, position, "WPos" in vectors, vectors.get("WCO"))

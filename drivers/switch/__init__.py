@@ -1,0 +1,1 @@
+"""Pixel antennas on a serial switch board."""

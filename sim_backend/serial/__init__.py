@@ -1,0 +1,1 @@
+"""Serial devices, emulated at the wire on pseudo-terminals."""

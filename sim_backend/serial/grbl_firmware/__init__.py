@@ -1,0 +1,1 @@
+"""A model of GRBL and its kin in simulated time, with no I/O."""

@@ -2,17 +2,21 @@
 
 import os
 import secrets
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 
-def write_atomically(path: str | Path, data: bytes | str, *, durable: bool = True) -> None:
+def write_atomically(
+    path: str | Path, data: bytes | str | Iterable[str], *, durable: bool = True
+) -> None:
     """Replace the file; text is written as UTF-8. Without `durable` only a kill is survived."""
     path = Path(path)
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         with partial.open("xb") as file:
-            file.write(data.encode(errors="replace") if isinstance(data, str) else data)
+            for piece in [data] if isinstance(data, bytes | str) else data:
+                file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())

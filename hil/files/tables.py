@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a table atomically. Pass numbers as numbers: text never turns into a formula."""
-    write_atomically(path, "".join([csv_line(header), *map(csv_line, rows)]))
+    write_atomically(path, map(csv_line, itertools.chain([header], rows)))
 
 
 def csv_line(cells: Iterable[object]) -> str:

@@ -26,7 +26,8 @@ def rough_steering(positions_wl: Floats, directions: Floats) -> Complexes:
     """`steering` in single precision, which is ten times as fast and enough for a search."""
     phase = (2 * np.pi * positions_wl).astype(np.float32) @ directions.T.astype(np.float32)
     waves = np.empty(phase.shape, np.complex64)
-    waves.real, waves.imag = np.cos(phase), np.sin(phase)
+    waves.real = np.cos(phase)
+    waves.imag = np.sin(phase, out=phase)
     return waves  # type: ignore[return-value]
 
 
@@ -51,7 +52,8 @@ def disc_grid(steps: Floats) -> Floats:
 
 def separate_peaks(scores: Floats, nodes: Floats, reach: Floats, count: int) -> Ints:
     """The indices of the best nodes, best first, none within `reach` (D,) of a better one."""
-    left = np.argsort(-scores, kind="stable")[: 64 * count]
+    left = np.argpartition(-scores, min(64 * count, len(scores) - 1))[: 64 * count]
+    left = left[np.argsort(-scores[left], kind="stable")]
     peaks: list[int] = []
     while len(left) and len(peaks) < count:
         peaks.append(left[0])

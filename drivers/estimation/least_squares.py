@@ -30,7 +30,7 @@ class Expansion:
 
 
 class Model(Protocol):
-    variances: Floats  # (levels, K): of each datum's error
+    variances: Floats  # (levels, G): of the errors in each of G equal runs of the K data
     level_costs: Floats  # (levels,): −2 ln of each level's prior probability
     prior_std: Floats  # (P,): of each parameter of a path, about zero
     discs: tuple[slice, ...]  # the groups of parameters that stay inside the unit disc
@@ -56,7 +56,7 @@ class Fit:
 
     @cached_property
     def precision(self) -> Floats:
-        return 1 / self.model.variances[self.level]
+        return _precision(self.model, self.level, len(self.residual))
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -105,19 +105,19 @@ class Fit:
     def within_stated_error(self) -> bool:
         """Whether the residual is what the first level predicts, give or take a quarter."""
         freedom = self.freedom.sum()
-        misfit = self.residual**2 @ (1 / self.model.variances[0])
+        misfit = self.residual**2 @ _precision(self.model, 0, len(self.residual))
         return bool(freedom >= 1 and misfit <= 1.25 * freedom + 4 * np.sqrt(2 * freedom))
 
 
 def solve(model: Model, parameters: Floats, level: int, expansion: Expansion | None = None) -> Fit:
     expansion = expansion or model.expand(parameters)
-    variances = model.variances[level]
-    weighted = expansion.design / variances
+    precision = _precision(model, level, len(expansion.data))
+    weighted = expansion.design * precision
     gram = _plus_diagonal(weighted @ expansion.design.T, 1.0)
     weights = np.linalg.solve(gram, weighted @ expansion.data)
     residual = expansion.data - weights @ expansion.design
     scaled = (parameters / model.prior_std).ravel()
-    cost = residual @ (residual / variances) + weights @ weights + scaled @ scaled
+    cost = residual @ (residual * precision) + weights @ weights + scaled @ scaled
     return Fit(model, parameters, level, expansion, weights, residual, float(cost))
 
 
@@ -158,10 +158,16 @@ def confine(model: Model, parameters: Floats) -> Floats:
     return parameters
 
 
+def _precision(model: Model, level: int, size: int) -> Floats:
+    return np.repeat(1 / model.variances[level], size // model.variances.shape[1])
+
+
 def _likeliest_level(fit: Fit) -> int:
     """By restricted maximum likelihood, which allows for the residual being too small."""
     variances = fit.model.variances
-    costs = (1 / variances) @ fit.residual**2 + np.log(variances) @ fit.freedom
+    parts = np.stack([fit.residual**2, fit.freedom])
+    misfit, freedom = parts.reshape(2, variances.shape[1], -1).sum(axis=2)
+    costs = (1 / variances) @ misfit + np.log(variances) @ freedom
     return int(np.argmin(costs + fit.model.level_costs))
 
 

@@ -17,6 +17,7 @@ class Searchable(Model, Protocol):
 @dataclass(frozen=True)
 class Effort:
     most_paths: int
+    fewest_paths: int = 0
     path_cost: float = 8.0  # what a path must take off the score: odds of 55 to 1
     leniency: float = 0.0  # the share of a fit's complexity that is forgiven
     patience: int = 1  # additions that may fail in a row before the search ends
@@ -34,8 +35,11 @@ def pursue(model: Searchable, effort: Effort) -> list[Fit]:
     empty = solve(model, np.zeros((0, len(model.prior_std))), 0)
     found = {0: settle(empty, effort.steps, effort.tolerance)}
 
+    def rank(fit: Fit) -> tuple[int, float]:
+        return max(effort.fewest_paths - fit.count, 0), effort.merit(fit)
+
     def best() -> Fit:
-        return min(found.values(), key=effort.merit)
+        return min(found.values(), key=rank)
 
     def keep(fit: Fit) -> None:
         if fit.count not in found or effort.merit(fit) < effort.merit(found[fit.count]):
@@ -56,7 +60,7 @@ def pursue(model: Searchable, effort: Effort) -> list[Fit]:
         if effort.merit(best()) > effort.merit(start) - 2:
             break
         grow(best())
-    return sorted(found.values(), key=effort.merit)
+    return sorted(found.values(), key=rank)
 
 
 def add_path(model: Searchable, fit: Fit, effort: Effort) -> Fit:

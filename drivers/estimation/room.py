@@ -1,23 +1,19 @@
 """The field in a room, for a link with one moving end: spherical waves and a diffuse remainder.
 
-The remainder is a Gaussian process of waves from all round, whose correlation over a distance d is
-sin(2πd)/(2πd). Its power is the core's level of error, so it shrinks as paths are found.
+The remainder is a Gaussian process of waves from all round. Its power is the core's level of error,
+so it shrinks as paths are found.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from drivers.estimation.geometry import adjoint, disc_grid, rough_steering, separate_peaks
 from drivers.estimation.least_squares import COSINE_PRIOR_STD, Expansion, Fit
+from drivers.estimation.spherical import NEARNESS_PRIOR_STD, SphericalWaves, diffuse_kernel
 from drivers.estimation.waves import Sounding, as_complex, as_real, complex_weights
 from solver.arrays import Complexes, Floats
 
-# A path's last parameter c, within ±1, sets the aperture's radius over the source's distance.
-USUAL_NEARNESS = 0.05
-NEARNESS_RANGE = 0.5
-NEARNESS_PRIOR_STD = 0.12
 # Errors may exceed the stated ones by these factors, each step being less likely.
 INFLATIONS = np.array([1.0, 3.0, 10.0, 30.0, 100.0])
 
@@ -68,15 +64,15 @@ class Room:
         design = as_real(np.concatenate([atoms, 1j * atoms]))
 
         def jacobian(weights: Floats) -> Floats:
-            return np.concatenate([design, as_real(waves.slopes(weights) @ self.rotation)])
+            slopes = waves.slopes_of_sum(complex_weights(weights))
+            return np.concatenate([design, as_real(slopes @ self.rotation)])
 
         return Expansion(self._data, design, jacobian)
 
-    def waves(self, parameters: Floats, points_wl: Floats) -> "SphericalWaves":
-        rate = NEARNESS_RANGE / self._radius_wl
-        curvatures = USUAL_NEARNESS / self._radius_wl + rate * parameters[:, -1:]
+    def waves(self, parameters: Floats, points_wl: Floats) -> SphericalWaves:
         scales = self.sounding.gain_scales(len(parameters))
-        return SphericalWaves(points_wl, parameters[:, :-1], curvatures, rate, scales)
+        cosines, nearness = parameters[:, :-1], parameters[:, -1]
+        return SphericalWaves(points_wl, cosines, nearness, self._radius_wl, scales)
 
     def candidates(self, fit: Fit) -> Floats:
         """The peaks of what a wave would explain once the known gains have adapted to it."""
@@ -90,39 +86,6 @@ class Room:
         match = np.abs(self._probes @ (as_complex(fit.residual).conj() * precision)) ** 2
         peaks = separate_peaks(match / norms, self._nodes, 2 * self.aperture.search_steps, 2)
         return np.hstack([self._nodes[peaks], np.zeros((len(peaks), 1))])
-
-
-class SphericalWaves:
-    """Waves from sources at distances 1/curvature, with unit amplitude at the origin."""
-
-    def __init__(
-        self, points_wl: Floats, cosines: Floats, curvatures: Floats, rate: float, scales: Floats
-    ) -> None:
-        self._points, self._curvatures, self._rate = points_wl, curvatures, rate
-        self._along = cosines @ points_wl.T
-        self._squares = (points_wl * points_wl).sum(axis=1)
-        # Written so that a plane wave, of curvature 0, is no special case.
-        lead = 2 * self._along - curvatures * self._squares
-        self._distance = np.sqrt(np.maximum(1 - curvatures * lead, 0.04))  # over that at the origin
-        self._advance_wl = lead / (1 + self._distance)
-        self.values = np.exp(2j * np.pi * self._advance_wl) * (scales[:, None] / self._distance)
-
-    def slopes(self, weights: Floats) -> Complexes:
-        """(L·P, K): the derivatives of the weighted sum by each path's parameters."""
-        count, size = len(self.values), self._points.shape[1] + 1
-        field = self.values * complex_weights(weights)[:, None]
-        nearer = 1 / self._distance
-        slopes = np.empty((count, size, len(self._points)), complex)
-        turning = field * nearer * (2j * np.pi + self._curvatures * nearer)
-        slopes[:, :-1] = turning[:, None] * self._points.T
-        receding = (self._curvatures * self._squares - self._along) * nearer
-        bending = (self._squares + self._advance_wl * receding) / (1 + self._distance)
-        slopes[:, -1] = -self._rate * field * (2j * np.pi * bending + receding * nearer)
-        return slopes.reshape(count * size, len(self._points))
-
-
-def diffuse_kernel(first_wl: Floats, second_wl: Floats) -> Floats:
-    return np.sinc(2 * cdist(first_wl, second_wl))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +123,8 @@ class RoomField:
 
     def _variance(self, fit: Fit, points_wl: Floats, reach: Complexes) -> Floats:
         waves, pull = self.room.waves(fit.parameters, points_wl), self._pull(fit)
-        slopes = np.concatenate([waves.values, 1j * waves.values, waves.slopes(fit.weights)])
+        moved = waves.slopes_of_sum(complex_weights(fit.weights))
+        slopes = np.concatenate([waves.values, 1j * waves.values, moved])
         slopes -= (as_complex(fit.jacobian) * pull) @ reach
         of_paths = ((fit.covariance @ slopes) * slopes.conj()).real.sum(axis=0)
         unseen = np.maximum(1 - pull @ np.abs(reach) ** 2, 0)

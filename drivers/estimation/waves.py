@@ -87,9 +87,6 @@ class PlaneWaves:
         highest = np.log(2 * sounding.power / sounding.error_power + 1)
         self.inflations = np.exp(np.arange(0, highest, 0.2))
         self.variances = self.inflations[:, None]
-        self.variances = np.broadcast_to(
-            self.variances, (len(self.inflations), 2 * sounding.whitened.size)
-        )
         self.level_costs = np.where(self.inflations > 1, 4.0, 0.0)
         self._arrivals = disc_grid(sounding.rx.search_steps)
         self._departures = disc_grid(sounding.tx.search_steps)

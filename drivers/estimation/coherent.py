@@ -1,0 +1,124 @@
+"""Maximum-likelihood paths in a few signal vectors: for coherent paths and single snapshots."""
+
+import numpy as np
+
+from drivers.estimation.least_squares import Expansion, Fit, refine
+from drivers.estimation.pursuit import Effort, pursue
+from drivers.estimation.sky import Sky
+from drivers.estimation.spherical import (
+    NEARNESS_PRIOR_STD,
+    SphericalWaves,
+    curvatures,
+    diffuse_kernel,
+)
+from drivers.estimation.subspace import Signals
+from drivers.estimation.waves import LEAST_RELATIVE_VARIANCE, as_complex, as_real, complex_weights
+from solver.arrays import Complexes, Floats
+
+MOST_PATHS = 16
+# Each signal may err by one of these shares of its own power, as from imperfect calibration.
+RELATIVE_VARIANCES = np.append(0, np.logspace(-6, 0, 13))
+TOLERATED_SHARE = 0.02  # of a signal's power, which may be left over and still count as explained
+NEAR_SOURCE_ODDS = 12.0  # in score: what curved fronts must gain over plane ones
+MOST_COMPARED_POINTS = 1500
+
+
+class CoherentPaths:
+    """Each signal is its own sum of the same waves. If `curved`, a path has a nearness too."""
+
+    def __init__(self, sky: Sky, signals: Signals, *, curved: bool) -> None:
+        self.sky, self.signals, self.curved = sky, signals, curved
+        self._data = as_real(signals.vectors).ravel()
+        self._radius_wl = float(np.linalg.norm(sky.points_wl, axis=1).max())
+        powers = (np.abs(signals.vectors) ** 2).mean(axis=1)
+        self._scales = np.sqrt(powers / 2)
+        floors = powers.max() * np.exp(np.arange(np.log(LEAST_RELATIVE_VARIANCE), 0.1, 0.1))
+        if signals.error_variance:
+            floors = np.maximum(floors, signals.error_variance)
+        shares = RELATIVE_VARIANCES if len(powers) > 1 else np.zeros(1)
+        variances = floors[None, :, None] + shares[:, None, None] * powers
+        self.variances = variances.reshape(-1, len(powers)) / 2
+        self.level_costs = np.repeat(np.where(shares > 0, 4.0, 0.0), len(floors))
+        self.prior_std, self.discs = sky.prior_std, sky.discs
+        if curved:
+            self.prior_std = np.append(sky.prior_std, NEARNESS_PRIOR_STD)
+            self.discs = (*sky.discs, slice(sky.size, sky.size + 1))
+
+    def gains(self, weights: Floats) -> Complexes:
+        """(S, L), at the array's centre."""
+        return self._scales[:, None] * complex_weights(weights).reshape(len(self._scales), -1)
+
+    def distances_wl(self, fit: Fit) -> Floats:
+        """(L,): infinite for a path whose front is not measurably curved."""
+        if not self.curved:
+            return np.full(fit.count, np.inf)
+        nearness, deviation = fit.parameters[:, -1], np.sqrt(fit.path_covariances[:, -1, -1])
+        sure = curvatures(nearness - 3 * deviation, self._radius_wl) > 0
+        return np.where(sure, 1 / curvatures(nearness, self._radius_wl), np.inf)
+
+    def expand(self, parameters: Floats) -> Expansion:
+        waves, slopes = self._waves(parameters)
+        blocks = np.kron(np.diag(self._scales), waves)
+        design = as_real(np.concatenate([blocks, 1j * blocks]))
+
+        def jacobian(weights: Floats) -> Floats:
+            rows = self.gains(weights).T[:, None, :, None] * slopes[:, :, None, :]
+            return np.concatenate([design, as_real(rows).reshape(-1, len(self._data))])
+
+        return Expansion(self._data, design, jacobian)
+
+    def _waves(self, parameters: Floats) -> tuple[Complexes, Complexes]:
+        """Responses (L, N), and their derivatives (L, P, N)."""
+        sky, pointing = self.sky, parameters[:, : self.sky.size]
+        tangents = sky.tangents(pointing)
+        if not self.curved:
+            waves = sky.responses(pointing)
+            return waves, (2j * np.pi * waves)[:, None] * (tangents @ sky.points_wl.T)
+        vectors, nearness, ones = sky.vectors(pointing), parameters[:, -1], np.ones(len(pointing))
+        fronts = SphericalWaves(sky.points_wl, vectors, nearness, self._radius_wl, ones)
+        slopes = fronts.slopes()
+        return fronts.values, np.concatenate([tangents @ slopes[:, :3], slopes[:, 3:]], axis=1)
+
+    def candidates(self, fit: Fit) -> Floats:
+        """The peaks of what a wave would explain once the known gains have adapted to it."""
+        residual = as_complex(fit.residual * np.sqrt(fit.precision)).reshape(len(self._scales), -1)
+        known = np.linalg.qr(self._waves(fit.parameters)[0].T)[0].T
+        beams = self.sky.beams(np.concatenate([residual, known]))
+        size = residual.shape[1]
+        left = np.maximum(size - beams[len(residual) :].sum(axis=0), 0.01 * size)
+        peaks = self.sky.peaks(beams[: len(residual)].sum(axis=0) / left, 3)
+        return np.hstack([peaks, np.zeros((len(peaks), int(self.curved)))])
+
+    def explains(self, fit: Fit) -> bool:
+        """Whether what the fit leaves is noise, or too little to matter."""
+        residual = as_complex(fit.residual).reshape(self.signals.vectors.shape)
+        left = (np.abs(residual) ** 2).mean(axis=1) * len(fit.residual) / max(fit.freedom.sum(), 1)
+        tolerated = TOLERATED_SHARE * 2 * self._scales**2
+        if self.signals.error_variance is not None:
+            scatter = 1 + 5 / np.sqrt(residual.shape[1])
+            return bool((left <= scatter * self.signals.error_variance + tolerated).all())
+        return bool((left <= tolerated / 10).all()) or not _is_a_field(self.sky.points_wl, residual)
+
+
+def fit_coherent(sky: Sky, signals: Signals, count: int | None) -> tuple[CoherentPaths, Fit]:
+    """The best plane waves, or the best curved ones where those are clearly better."""
+    rank, size = signals.vectors.shape
+    most = count or min(MOST_PATHS, max(size // 3 if rank == 1 else size // 2, 1))
+    effort = Effort(most, count or 0, patience=rank + 1, tries=2, swap_rounds=1)
+    model = CoherentPaths(sky, signals, curved=False)
+    best = pursue(model, effort)[0]
+    if best.count and rank == 1:
+        curved = CoherentPaths(sky, signals, curved=True)
+        rival = pursue(curved, effort)[0]
+        if effort.merit(rival) < effort.merit(best) - NEAR_SOURCE_ODDS:
+            model, best = curved, rival
+    return model, refine(best, 30, 1e-4)
+
+
+def _is_a_field(points_wl: Floats, residual: Complexes) -> bool:
+    """Whether neighbours agree as they do in a field of waves, and as they do not in noise."""
+    points, values = points_wl[:MOST_COMPARED_POINTS], residual[:, :MOST_COMPARED_POINTS]
+    kernel = diffuse_kernel(points, points) - np.eye(len(points))
+    agreement = ((values @ kernel) * values.conj()).real.sum()
+    chance = np.linalg.norm(kernel) * np.linalg.norm((np.abs(values) ** 2).mean(axis=1))
+    return bool(agreement > 3.5 * chance)

@@ -1,0 +1,159 @@
+"""The paths in one array's data: snapshots or a covariance, from a rail, a plane or a volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.estimation.coherent import fit_coherent
+from drivers.estimation.geometry import adjoint
+from drivers.estimation.independent import fit_independent
+from drivers.estimation.sky import Sky
+from drivers.estimation.subspace import Signals, signals_in_covariance, signals_in_snapshots
+from solver.arrays import Complexes, Floats
+
+MOST_FORCED_PATHS = 32
+MOST_NODES = 2e6
+MOST_PROBES = 1e9  # directions searched times positions
+
+
+class UnfittableError(ValueError):
+    """The positions or the number of paths asked for rule out a fit."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    direction: Floats  # (3,): cosines along x, y and z; from a rail, only the part along it
+    direction_std: Floats  # (2,): of u and v; infinite for a cosine that cannot be known
+    power: float  # at one antenna
+    gain: complex | None  # at the origin; only a single snapshot defines a phase
+    distance_wl: float  # from the array's centre; infinite unless the front is measurably curved
+    twins: Floats  # (n, 3): other directions that would give the array the same signal
+
+
+@dataclass(frozen=True, eq=False)
+class PathFit:
+    paths: tuple[Arrival, ...]  # strongest first
+    explained: bool  # whether plane waves and noise account for the data
+    rail: Floats | None  # (3,): its axis, if the positions lie on one line
+    facing: Floats | None  # (3,): the side that the paths are taken to come from, if they are flat
+
+
+def fit_paths(
+    positions_wl: Floats,
+    *,
+    snapshots: Complexes | None = None,
+    covariance: Complexes | None = None,
+    snapshot_count: int | None = None,
+    count: int | None = None,
+) -> PathFit:
+    """Fit snapshots (N, T) or a covariance (N, N) from positions (N, 2) or (N, 3) in wavelengths.
+
+    A few signals over white noise get maximum likelihood, which handles coherent paths. Anything
+    else gets the sturdier fit of independent sources. Without `count` the data decide how many.
+    """
+    data = covariance if snapshots is None else snapshots
+    if data is None or (snapshots is not None and covariance is not None):
+        raise TypeError("give either snapshots or covariance")
+    sky = Sky(positions_wl)
+    _check(sky, count)
+    scale = float(np.abs(data).max())
+    if scale == 0 or count == 0:
+        return _assemble(sky, [], explained=scale == 0)
+    data = np.asarray(data, complex) / scale
+    if snapshots is None:
+        signals, unit = signals_in_covariance(data, snapshot_count), scale
+    else:
+        signals, unit, snapshot_count = signals_in_snapshots(data), scale**2, data.shape[1]
+
+    if signals is not None:
+        single = snapshots is not None and snapshot_count == 1
+        found, trusted = _coherent(sky, signals, count, unit, phased=single)
+        if trusted:
+            return found
+    matrix = data if snapshots is None else data @ adjoint(data) / data.shape[1]
+    return _independent(sky, matrix, snapshot_count, count, unit)
+
+
+def _check(sky: Sky, count: int | None) -> None:
+    size = len(sky.points_wl)
+    if sky.size == 0:
+        raise UnfittableError(
+            "The positions hardly differ, so they cannot tell a direction.",
+            "Check their unit and the frequency.",
+        )
+    if sky.node_count > min(MOST_NODES, MOST_PROBES / size):
+        span = np.ptp(sky.points_wl, axis=0).max()
+        raise UnfittableError(
+            f"{size} positions that span {span:.0f} wavelengths have too many directions to search.",
+            "Check their unit and the frequency, or use a smaller part of the array.",
+        )
+    most = min(size - 1, MOST_FORCED_PATHS)
+    if count is not None and not 0 <= count <= most:
+        raise UnfittableError(
+            f"{count} paths cannot be fitted to {size} positions.", f"Ask for at most {most}."
+        )
+
+
+def _coherent(
+    sky: Sky, signals: Signals, count: int | None, unit: float, *, phased: bool
+) -> tuple[PathFit, bool]:
+    """The fit, and whether to keep it."""
+    model, fit = fit_coherent(sky, signals, count)
+    pointing, gains = fit.parameters[:, : sky.size], model.gains(fit.weights)
+    powers = unit * signals.power_scales @ np.abs(gains) ** 2
+    at_origin = gains[0] * np.exp(-2j * np.pi * sky.directions(pointing) @ sky.aperture.centre_wl)
+    covariances = fit.path_covariances[:, : sky.size, : sky.size]
+    paths = _arrivals(
+        sky,
+        pointing,
+        covariances,
+        powers,
+        np.sqrt(unit) * at_origin if phased else None,
+        model.distances_wl(fit),
+    )
+    explains = model.explains(fit)
+    return _assemble(sky, paths, explains and not model.curved), explains or len(gains) == 1
+
+
+def _independent(
+    sky: Sky, covariance: Complexes, snapshots: int | None, count: int | None, unit: float
+) -> PathFit:
+    model, fit = fit_independent(sky, covariance, snapshots, count)
+    # A path that was asked for but is not there may come out with no power at all.
+    powers = unit * model.power * np.maximum(fit.weights, 1e-12)
+    far = np.full(fit.count, np.inf)
+    paths = _arrivals(sky, fit.parameters, model.path_covariances(fit), powers, None, far)
+    return _assemble(sky, paths, model.explains(fit) or (not paths and not snapshots))
+
+
+def _arrivals(
+    sky: Sky,
+    pointing: Floats,
+    covariances: Floats,
+    powers: Floats,
+    gains: Complexes | None,
+    distances_wl: Floats,
+) -> list[Arrival]:
+    directions, deviations = sky.directions(pointing), sky.deviations(pointing, covariances)
+    twins = sky.twins(pointing)
+    return [
+        Arrival(
+            directions[path],
+            deviations[path],
+            float(powers[path]),
+            None if gains is None else complex(gains[path]),
+            float(distances_wl[path]),
+            twins[path],
+        )
+        for path in np.argsort(-powers)
+    ]
+
+
+def _assemble(sky: Sky, paths: list[Arrival], explained: bool) -> PathFit:
+    rail = sky.frame[:, 0] if sky.size == 1 else None
+    facing = sky.frame[:, 2] if sky.size == 2 and not sky.solid else None
+    return PathFit(tuple(paths), explained, rail, facing)

@@ -1,0 +1,174 @@
+"""The directions that one array can tell apart, and how a path's parameters name them.
+
+- A rail has one parameter, the cosine along it.
+- A flat or nearly flat array has the two cosines in its plane, and faces the side towards +z.
+- A solid array sees the whole sphere: its two parameters point from the pole by |p| half turns.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from drivers.estimation.geometry import Aperture, disc_grid, rough_steering, steering
+from drivers.estimation.least_squares import COSINE_PRIOR_STD
+from solver.arrays import Complexes, Floats
+
+SOLID_SPREAD_WL = 0.1  # an array thicker than this can tell above from below
+COARSENESS = 1.5  # of the search, which then loses up to 1 dB an axis between nodes
+KEPT_PROBES = 2**23  # steering entries that may be held at once
+# Two directions are twins when their responses are this alike, in power, yet in different lobes.
+TWIN_LIKENESS = 0.98
+LOBE_RADIUS_RAD = 1.5  # of rms phase difference over the array
+
+
+class Sky:
+    def __init__(self, positions_wl: Floats) -> None:
+        points = np.zeros((len(positions_wl), 3))
+        points[:, : positions_wl.shape[1]] = positions_wl
+        self.aperture = aperture = Aperture.of(points)
+        self.size = min(aperture.dimensions, 2)  # parameters a path
+        self.solid = aperture.dimensions == 3 and aperture.spread_wl[2] > SOLID_SPREAD_WL
+        self.frame = np.zeros((3, 3))  # columns: the array's own axes; only one for a rail
+        self.frame[:, : self.size] = aperture.axes[:, :2]
+        normal = np.cross(self.frame[:, 0], self.frame[:, 1])
+        facing = normal[2] if abs(normal[2]) > 1e-3 else normal[np.abs(normal).argmax()]
+        self.frame[:, 2] = normal * np.sign(facing)
+        self.points_wl = (points - aperture.centre_wl) @ self.frame  # (N, 3)
+        self.spread_wl = self.points_wl.std(axis=0)
+        self.steps = COARSENESS * aperture.search_steps[:2]
+        self.discs: tuple[slice, ...] = () if self.solid else (slice(0, self.size),)
+        self.prior_std = np.full(self.size, COSINE_PRIOR_STD)
+
+    @property
+    def node_count(self) -> float:
+        """About how many directions a search visits, known before any memory is spent on them."""
+        if self.solid:
+            return 4 * np.pi / self.steps[0] ** 2
+        return float((np.pi if self.size == 2 else 2) / self.steps.prod())
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """(G, P): the parameters at which to search."""
+        if not self.solid:
+            return disc_grid(self.steps)
+        index = np.arange(int(self.node_count)) + 0.5
+        turns = np.arccos(1 - 2 * index / len(index)) / np.pi
+        azimuth = index * np.pi * (3 - np.sqrt(5))
+        return turns[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+
+    @cached_property
+    def node_vectors(self) -> Floats:
+        return self.vectors(self.nodes)
+
+    def probes(self) -> Iterator[Complexes]:
+        """The responses (N, g) to the nodes, a block at a time."""
+        blocks = len(self.nodes) * len(self.points_wl) // KEPT_PROBES + 1
+        if blocks == 1:
+            yield self._kept_probes
+        else:
+            for block in np.array_split(self.node_vectors, blocks):
+                yield rough_steering(self.points_wl, block)
+
+    @cached_property
+    def _kept_probes(self) -> Complexes:
+        return rough_steering(self.points_wl, self.node_vectors)
+
+    def beams(self, signals: Complexes) -> Floats:
+        """(S, G): |aᴴs|² of signals (S, N) at every node."""
+        rows = signals.conj().astype(np.complex64)
+        return np.hstack([np.abs(rows @ probes) ** 2 for probes in self.probes()])
+
+    def vectors(self, parameters: Floats) -> Floats:
+        """(L, 3): directions along the array's own axes."""
+        vectors = np.zeros((len(parameters), 3))
+        vectors[:, : self.size] = parameters
+        squares = (parameters * parameters).sum(axis=1)
+        if self.solid:
+            vectors *= np.pi * np.sinc(np.sqrt(squares))[:, None]
+            vectors[:, 2] = np.cos(np.pi * np.sqrt(squares))
+        elif self.size == 2:
+            vectors[:, 2] = np.sqrt(np.maximum(1 - squares, 0))
+        return vectors
+
+    def tangents(self, parameters: Floats) -> Floats:
+        """(L, P, 3): the derivatives of `vectors`."""
+        tangents = np.zeros((len(parameters), self.size, 3))
+        tangents[:, :, : self.size] = np.eye(self.size)
+        squares = (parameters * parameters).sum(axis=1)[:, None]
+        if self.solid:
+            turns = np.sqrt(squares)
+            stretch = np.pi * np.sinc(turns)
+            bend = (np.pi * np.cos(np.pi * turns) - stretch) / np.maximum(squares, 1e-12)
+            tangents *= stretch[..., None]
+            tangents[..., :2] += (bend * parameters)[:, :, None] * parameters[:, None]
+            tangents[..., 2] = -np.pi * stretch * parameters
+        elif self.size == 2:
+            tangents[..., 2] = -parameters / np.sqrt(np.maximum(1 - squares, 1e-3))
+        return tangents
+
+    def responses(self, parameters: Floats) -> Complexes:
+        """(L, N): plane waves, with zero phase at the array's centre."""
+        return steering(self.vectors(parameters), self.points_wl)
+
+    def directions(self, parameters: Floats) -> Floats:
+        """(L, 3), along the caller's axes. For a rail, the part of the direction along it."""
+        return self.vectors(parameters) @ self.frame.T
+
+    def deviations(self, parameters: Floats, covariances: Floats) -> Floats:
+        """(L, 2): error bars of u and v; infinite where a rail cannot tell."""
+        if self.size == 1:
+            return self.aperture.deviations(covariances)[:, :2]
+        tangents = self.tangents(parameters) @ self.frame[:2].T
+        return np.sqrt(np.maximum(np.einsum("lpi,lpq,lqi->li", tangents, covariances, tangents), 0))
+
+    def lobes_apart(self, vectors: Floats, vector: Floats) -> Floats:
+        """How far directions are from one, as a multiple of the main lobe's radius."""
+        offsets = (vectors - vector) * (2 * np.pi / LOBE_RADIUS_RAD * self.spread_wl)
+        return np.sqrt((offsets * offsets).sum(axis=-1))
+
+    def peaks(self, scores: Floats, count: int) -> Floats:
+        """The parameters of the best nodes, each in a lobe of its own, best first."""
+        left = np.argpartition(-scores, min(32 * count, len(scores) - 1))[: 32 * count]
+        left = left[np.argsort(-scores[left], kind="stable")]
+        peaks: list[int] = []
+        while len(left) and len(peaks) < count:
+            peaks.append(left[0])
+            left = left[self.lobes_apart(self.node_vectors[left], self.node_vectors[left[0]]) > 1]
+        return self.nodes[peaks]
+
+    def twins(self, parameters: Floats) -> list[Floats]:
+        """For each path, the other directions (n, 3) that would give the array the same signal."""
+        responses, vectors = self.responses(parameters), self.vectors(parameters)
+        likeness = self.beams(responses) / len(self.points_wl) ** 2
+        found = []
+        for response, vector, scores in zip(responses, vectors, likeness, strict=True):
+            high = np.flatnonzero(scores > 0.55)
+            high = high[self.lobes_apart(self.node_vectors[high], vector) > 1]
+            others = np.zeros((0, self.size))
+            if len(high):
+                masked = np.zeros(len(scores))
+                masked[high] = scores[high]
+                others = self._matches(self.peaks(masked, min(len(high), 8)), response, vector)
+            found.append(self.directions(others) if len(others) else np.zeros((0, 3)))
+        return found
+
+    def _matches(self, starts: Floats, response: Complexes, vector: Floats) -> Floats:
+        """Those of the lobes at `starts` whose very peak is as good as the response's own."""
+        for _ in range(4):
+            turned = response * self.responses(starts).conj()
+            phases = np.angle(turned * turned.sum(axis=1, keepdims=True).conj())
+            slopes = 2 * np.pi * self.tangents(starts) @ self.points_wl.T
+            starts = starts + np.einsum("ln,lnp->lp", phases, np.linalg.pinv(slopes))
+            if not self.solid:
+                starts /= np.maximum(np.linalg.norm(starts, axis=1, keepdims=True), 1)
+        likeness = np.abs(self.responses(starts) @ response.conj() / len(response)) ** 2
+        kept, seen = [], [vector]
+        for index, other in enumerate(self.vectors(starts)):
+            if (
+                likeness[index] > TWIN_LIKENESS
+                and self.lobes_apart(np.array(seen), other).min() > 1
+            ):
+                kept.append(index)
+                seen.append(other)
+        return starts[kept]

@@ -1,0 +1,109 @@
+"""From a layout to a design: the best beams there, scored against the true worst case."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.kernels.beams import best_beams
+from solver.kernels.downlink import serve
+from solver.kernels.fields import sense_all, worst_jamming
+from solver.model import Model, State
+from solver.problem import Design
+
+TOLERANCE = 1e-8  # on the SINR of a final design
+UNGUARDED = 1e-4  # an offset joins the hull if it adds this share to the interference
+MAX_CUTS = 12
+
+
+class Beams(NamedTuple):
+    model: Model  # guarding every offset that proved to matter at this layout
+    state: State
+    at: Floats  # (N + M, 2)
+    sinr: float  # the true worst case
+
+
+def rate(sinr: float) -> float:
+    return float(np.log1p(sinr) / np.log(2))
+
+
+def form_beams(model: Model, at: Floats, tolerance: float = TOLERANCE) -> Beams:
+    """Guard against a few offsets, add the worst of all the others, and repeat until none is new."""
+    slopes, sky, best = np.empty_like(at), model.new_sky(), None
+    for _ in range(MAX_CUTS):
+        state = model.new_state()
+        if best is not None:
+            state.rx.beam[:] = best.state.rx.beam
+        elif model.coupled:
+            # Left to itself the combiner would settle for dodging whatever the TBS first sends.
+            alone = replace(model, coupled=False).new_state()
+            best_beams(*alone, at, 1e-4, slopes)
+            state.rx.beam[:], state.hull.energies[:] = alone.rx.beam, alone.hull.energies
+        best_beams(*state, at, tolerance, slopes)
+        users = len(state.link.targets)
+        jamming = worst_jamming(state.rx, at[model.lbs_antennas :], 1 + users, state.hull.rank, sky)
+        heard = np.abs(state.rx.sums[: 1 + users]) ** 2
+        interference = 1 + heard[1:].sum() + jamming
+        if best is None or heard[0] / interference > best.sinr:
+            best = Beams(model, state, at, float(heard[0] / interference))
+        if jamming - sky.energies[model.offsets].max() <= UNGUARDED * interference:
+            break
+        model = model.guarding(_peaks(sky.energies, sky.energies[model.offsets].max()))
+    assert best is not None
+    return best
+
+
+def to_design(beams: Beams, earlier_sinrs: Iterable[float] = ()) -> Design:
+    """In the problem's own units. `earlier_sinrs` are what the method had after each iteration."""
+    model, state, at, sinr = beams
+    problem, ground = model.problem, model.ground
+    if len(ground.targets) and not model.coupled:
+        state, sinr = _serve_users(beams)
+    tbs_precoders = np.zeros((0, 0), complex)
+    if problem.tbs is not None:
+        tbs_precoders = np.zeros((len(problem.tbs.users), len(problem.tbs.positions_m)), complex)
+    if len(ground.targets):
+        amplitudes = np.sqrt(state.link.powers)[:, None]
+        tbs_precoders[ground.served] = amplitudes * state.link.directions @ ground.basis
+    # Iterations are scored to a looser tolerance, so one may seem to pass the final design.
+    sinrs = np.minimum(np.maximum.accumulate([*earlier_sinrs, sinr]), sinr)
+    return Design(
+        lbs_positions_m=at[: model.lbs_antennas] * problem.wavelength_m,
+        aerial_positions_m=at[model.lbs_antennas :] * problem.wavelength_m,
+        lbs_precoder=state.tx.beam * np.sqrt(problem.lbs_power_w),
+        combiner=state.rx.beam.conj(),
+        tbs_precoders=tbs_precoders,
+        worst_case_rate=rate(sinr),
+        history=tuple(map(rate, sinrs)),
+        seconds=0.0,
+    )
+
+
+def _serve_users(beams: Beams) -> tuple[State, float]:
+    """Add the TBS's beams where the search could leave them out. They null the aerial user."""
+    model = replace(beams.model, coupled=True)
+    state = model.new_state()
+    sense_all(state.tx, state.rx, beams.at)
+    state.tx.beam[:], state.rx.beam[:] = beams.state.tx.beam, beams.state.rx.beam
+    serve(state.tx, state.rx, state.link, 0.0, TOLERANCE)
+    leaked = np.abs(state.rx.beam @ state.rx.streams[:, 1 : 1 + len(model.ground.targets)]) ** 2
+    wanted = abs(beams.state.rx.sums[0]) ** 2
+    sinr = beams.sinr / (1 + beams.sinr * leaked.sum() / wanted) if wanted else 0.0
+    if sinr < beams.sinr * (1 - UNGUARDED):  # this very combiner could not be nulled after all
+        _, state, _, sinr = form_beams(model, beams.at)
+    return state, sinr
+
+
+def _peaks(energies: Floats, guarded: float) -> Ints:
+    """The local maxima over the square grid of offsets that stand above those already guarded."""
+    side = round(len(energies) ** 0.5)
+    padded = np.zeros((side + 2, side + 2))
+    grid = padded[1:-1, 1:-1]
+    grid[:] = energies.reshape(side, side)
+    around = np.maximum.reduce(
+        [padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
+    )
+    found = np.flatnonzero((grid >= around) & (grid > guarded))
+    return found[np.argsort(-energies[found], kind="stable")[:4]]

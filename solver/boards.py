@@ -1,0 +1,166 @@
+"""The grids that the search runs on: candidate sites, and the field tabulated at each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Complexes, Floats, Ints
+from solver.kernels.fields import tabulate
+from solver.kernels.grid import Board
+from solver.model import Model, State, Waves
+from solver.packing import extent_m
+from solver.problem import Array
+from solver.regions import Box, Ports, Rail, Region
+
+MAX_SITES = 40_000  # in all of one end's regions; beyond it the grid coarsens
+MAX_TABLE = 2_000_000  # likewise for sites times waves
+BASIN = 0.25  # wavelengths; two optima are hardly ever closer
+FAINT = 0.02  # interference this far under the noise, at an average site, is left out
+MAX_LOUDNESS = 1e11  # louder interference would round the noise away, so it is turned down
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Where one end's antennas may go. Antennas alike in region and weights share their sites."""
+
+    points: Floats  # (2, P), in wavelengths
+    spans: Ints  # (N, 2)
+    home: Ints  # (N,)
+    basins: Floats  # (N,)
+    spacing: float
+    link: Floats  # (L, 2, P)
+    streams: Floats  # (D, 2, P)
+    loudness: Floats  # (P,)
+
+    def hearing(self, interference: list[Waves]) -> "Sites":
+        """The same sites, with that interference in as few streams as hold it."""
+        if not any(waves.mix.size for waves in interference):
+            return replace(self, streams=self.link[:0], loudness=np.ones_like(self.loudness))
+        table = np.concatenate([w.mix @ _table(w, self.points, self.spans) for w in interference])
+        powers, vectors = np.linalg.eigh(table @ table.conj().T / table.shape[1])
+        quieter = min(1.0, MAX_LOUDNESS / max(powers[-1], 1.0))
+        kept = vectors[:, powers * quieter > FAINT].conj().T * np.sqrt(quieter)
+        streams = _split(kept @ table)
+        loudness = 1 + np.einsum("dcp,dcp->p", streams, streams)
+        return replace(self, streams=streams, loudness=loudness)
+
+    def new_board(self, toll: float) -> Board:
+        count, size, streams = len(self.home), len(self.loudness), len(self.streams)
+        return Board(
+            points=self.points,
+            link=self.link,
+            streams=self.streams,
+            loudness=self.loudness,
+            spans=self.spans,
+            home=self.home,
+            spacing=self.spacing,
+            toll=toll,
+            basins=self.basins,
+            sites=self.home.copy(),
+            kept=self.home.copy(),
+            amplitudes=np.empty(len(self.link), complex),
+            rows=np.empty((count, streams), complex),
+            wanted=np.empty(count, complex),
+            signal=np.zeros((2, size)),
+            residual=np.empty((2, size)),
+            floor=np.empty(size),
+            crowd=np.empty(size),
+            overlap=np.empty((2, size)),
+            scores=np.empty(size),
+            factor=np.empty((count, count), complex),
+            vector=np.empty(count, complex),
+            mixture=np.empty(streams, complex),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The sites of both ends. A layout on it is (N + M,) site numbers, the LBS's first."""
+
+    model: Model
+    tx: Sites
+    rx: Sites
+
+    @property
+    def home(self) -> Ints:
+        return np.concatenate([self.tx.home, self.rx.home])
+
+    def positions(self, layout: Ints) -> Floats:
+        count = self.model.lbs_antennas
+        return np.concatenate([self.tx.points.T[layout[:count]], self.rx.points.T[layout[count:]]])
+
+    def pricing_leaks(self, state: State) -> "Grid":
+        """With what the ground users hear of the LBS costing as it does in that state."""
+        heard = np.abs(state.tx.sums[1:]) ** 2
+        harm = np.abs(state.rx.sums[1 : 1 + len(heard)]) ** 2
+        interference = 1 + state.hull.energies.max() + harm.sum()
+        own_price = max(interference - state.link.prices @ heard, 1e-3 * interference)
+        leaks = zip(self.model.leak_waves(), state.link.prices / own_price, strict=True)
+        priced = [waves._replace(mix=waves.mix * np.sqrt(price)) for waves, price in leaks]
+        return replace(self, tx=self.tx.hearing(priced))
+
+    def hearing_tbs(self, state: State) -> "Grid":
+        """With the TBS's beams of that state beside the jammer."""
+        waves = self.model.tbs_waves()
+        users, paths = waves.mix.shape
+        beams = waves._replace(mix=state.rx.mix[1 : 1 + users, :paths])
+        return replace(self, rx=self.rx.hearing([*_mean_jamming(self.model), beams]))
+
+
+def build_grid(model: Model, home: Floats, pitches: tuple[float, float]) -> Grid:
+    """Sites at most `pitches` wavelengths apart at each end, and at the feasible layout `home`."""
+    problem, count = model.problem, model.lbs_antennas
+    tx_waves = [model.link_tx, *model.leak_waves()]
+    rx_waves = [model.link_rx, model.tbs_waves(), model.jammer]
+    tx = _sites(problem.lbs, problem.wavelength_m, home[:count], tx_waves, pitches[0])
+    rx = _sites(problem.aerial, problem.wavelength_m, home[count:], rx_waves, pitches[1])
+    return Grid(model, tx, rx.hearing(_mean_jamming(model)))
+
+
+def _mean_jamming(model: Model) -> list[Waves]:
+    """The mean over the offsets stands in for their worst, which has no closed form."""
+    return [w._replace(mix=w.mix / np.sqrt(len(model.offsets))) for w in model.jammer_waves()]
+
+
+def _sites(
+    array: Array, wavelength_m: float, home: Floats, waves: list[Waves], pitch: float
+) -> Sites:
+    alike: dict[tuple[Region, bytes], list[int]] = {}
+    weights = np.concatenate([block.weights for block in waves], axis=1)
+    for n, region in enumerate(array.regions):
+        alike.setdefault((region, weights[n].tobytes()), []).append(n)
+    most = max(min(MAX_SITES, MAX_TABLE // max(weights.shape[1], 1)) // len(alike), 64)
+    spans, homes = np.empty((len(home), 2), np.int64), np.empty(len(home), np.int64)
+    basins, blocks, first = np.empty(len(home)), [], 0
+    for (region, _), members in alike.items():
+        spread = region.grid(_affordable_pitch_m(region, pitch * wavelength_m, most)) / wavelength_m
+        blocks += [home[members], spread]
+        homes[members] = first + np.arange(len(members))
+        spans[members] = first, (first := first + len(members) + len(spread))
+        basins[members] = -1.0 if len(spread) == 1 else 1e-9 if isinstance(region, Ports) else BASIN
+    points = np.ascontiguousarray(np.concatenate(blocks).T)
+    link = _split(_table(waves[0], points, spans))
+    spacing = float(array.min_spacing_m / wavelength_m)
+    return Sites(points, spans, homes, basins, spacing, link, link[:0], np.ones(first))
+
+
+def _affordable_pitch_m(region: Region, pitch_m: float, most: int) -> float:
+    if isinstance(region, Box):
+        width_m, height_m = np.subtract(region.high_m, region.low_m)
+        return max(pitch_m, np.sqrt(width_m * height_m / most), (width_m + height_m) / most)
+    return max(pitch_m, extent_m(region) / most) if isinstance(region, Rail) else pitch_m
+
+
+def _table(waves: Waves, points: Floats, spans: Ints) -> Complexes:
+    """(L, P): each wave at each site, as the antennas that may stand there see it."""
+    table = np.empty((len(waves.directions), points.shape[1]), complex)
+    tabulate(np.array(waves.directions.T, float, order="C"), points, table)
+    for (first, last), n in {tuple(span): n for n, span in enumerate(spans.tolist())}.items():
+        table[:, first:last] *= waves.weights[n, :, None]
+    return table
+
+
+def _split(table: Complexes) -> Floats:
+    parts = np.empty((len(table), 2, table.shape[1]))
+    parts[:, 0], parts[:, 1] = table.real, table.imag
+    return parts

@@ -1,0 +1,26 @@
+"""The paper's method. The iteration itself is in `solver.kernels.descent`."""
+
+import numpy as np
+
+from solver.beamforming import form_beams
+from solver.kernels.descent import Descent, descend
+from solver.problem import Design
+from solver.task import Task
+
+MAX_ITERATIONS = 40
+
+
+def fp_bcd(task: Task) -> Design:
+    model, at = task.model, task.start
+    start = form_beams(model, at, tolerance=1e-4)
+    descent = Descent(
+        history=np.empty(MAX_ITERATIONS),
+        best_at=at.copy(),
+        limits=np.empty(len(start.state.link.targets)),
+        kept_beam=np.empty(model.lbs_antennas, complex),
+        trail=at.copy(),
+    )
+    tx, rx, hull, link = start.state
+    lbs, aerial = model.placements(at.copy())
+    iterations = descend(tx, rx, lbs, aerial, hull, link, model.new_sky(), descent)
+    return task.finish(form_beams(start.model, descent.best_at), descent.history[:iterations])

@@ -1,0 +1,134 @@
+"""The TBS and its ground users in the kernels' terms, and whether their rates can be met."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Complexes, Floats, Ints
+from solver.channel import ORIGIN_M, channel, steering
+from solver.errors import InfeasibleError
+from solver.kernels.downlink import LOWEST_LEVEL, aim
+from solver.kernels.state import Downlink
+from solver.problem import GroundUser, Paths, Problem
+
+NO_PATHS = Paths(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0, complex))
+INDEPENDENT = 1e-3  # a channel with less than this outside the others' span cannot be nulled alone
+MAX_RATE = 100.0  # bit/s/Hz; beyond it no power can be represented, let alone sent
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """The K users that need any rate, in the T dimensions of the TBS's array that reach anybody."""
+
+    served: Ints  # (K,): their places among all the users
+    targets: Floats  # (K,): the least SINR of each
+    from_tbs: Complexes  # (K, T)
+    from_lbs: tuple[Paths, ...]
+    to_aerial: Paths
+    aerial_gains: Complexes  # (paths, T)
+    basis: Complexes  # (T, TBS antennas): turns a kernel's beam into a precoder in √W
+    cap: float
+    costless: bool  # with no cap and a dimension to spare, the TBS can null any combiner
+
+    def new_downlink(self, with_users: bool = True) -> Downlink:
+        users, size = self.from_tbs.shape if with_users else (0, 0)
+        return Downlink(
+            users=np.array(self.from_tbs[:users, :size], complex, order="C"),
+            targets=self.targets[:users].copy(),
+            to_aerial=np.array(self.aerial_gains[:, :size], complex, order="C"),
+            cap=self.cap,
+            leak=np.zeros(size, complex),
+            directions=np.zeros((users, size), complex),
+            powers=np.zeros(users),
+            uplink=np.zeros(users),
+            prices=np.zeros(users),
+            level=np.full(1, LOWEST_LEVEL if self.cap == np.inf else 0.0),
+            gains=np.empty((users, users)),
+            inverse=np.empty((users, users)),
+            noise=np.empty(users),
+            factor=np.empty((size, size), complex),
+            gram=np.empty((users, users), complex),
+            overlap=np.empty(users, complex),
+        )
+
+
+def prepare_ground(problem: Problem) -> Ground:
+    """Raises InfeasibleError if the users cannot have their rates even with the LBS silent."""
+    tbs, wavelength_m = problem.tbs, problem.wavelength_m
+    served = np.flatnonzero([user.min_rate > 0 for user in tbs.users] if tbs else [])
+    if tbs is None or not len(served):
+        empty = np.zeros((0, 0), complex)
+        return Ground(served, np.zeros(0), empty, (), NO_PATHS, empty, empty, np.inf, True)
+    users = [tbs.users[k] for k in served]
+    rows = np.concatenate(
+        [
+            channel(u.from_tbs, ORIGIN_M, tbs.positions_m, wavelength_m) / u.noise_w**0.5
+            for u in users
+        ]
+    )
+    strengths = np.linalg.norm(rows, axis=1)
+    for k, user, strength in zip(served, users, strengths, strict=True):
+        if strength == 0 or user.min_rate > MAX_RATE:
+            raise InfeasibleError(
+                f"Ground user {k} cannot get {user.min_rate:g} bit/s/Hz at any power of the TBS.",
+                "Check its paths from the TBS, or lower its min_rate.",
+            )
+    paths = tbs.to_aerial
+    leaving = steering(tbs.positions_m, paths.departures, wavelength_m) * paths.gains
+    aerial = (leaving if paths.tx_weights is None else leaving * paths.tx_weights).T
+    aerial = aerial / np.sqrt(problem.noise_w)
+    basis, separable = _subspace(rows / strengths[:, None], aerial)
+    unit_w = float(np.mean(strengths**-2.0))  # keeps the kernels' powers near 1
+    basis = basis * np.sqrt(unit_w)
+    ground = Ground(
+        served=served,
+        targets=np.expm1(np.log(2) * np.array([user.min_rate for user in users], float)),
+        from_tbs=rows @ basis,
+        from_lbs=tuple(_leak(user, problem.lbs_power_w) for user in users),
+        to_aerial=paths,
+        aerial_gains=aerial @ basis,
+        basis=basis.T,
+        cap=np.inf if tbs.max_power_w is None else float(tbs.max_power_w / unit_w),
+        costless=separable and tbs.max_power_w is None,
+    )
+    if not ground.costless:
+        _require_feasible(ground, unit_w)
+    return ground
+
+
+def _subspace(users: Complexes, aerial: Complexes) -> tuple[Complexes, bool]:
+    """Orthonormal columns that span both sets of rows, and whether each can be nulled alone."""
+    size = np.linalg.norm(aerial)
+    basis, triangle = np.linalg.qr(np.concatenate([users, aerial / (size or 1)]).conj().T)
+    count = len(users)
+    apart = len(triangle) >= count and np.abs(triangle.diagonal()[:count]).min() > INDEPENDENT
+    spare = size == 0 or np.linalg.norm(triangle[count:, count:]) > INDEPENDENT
+    return basis, bool(apart and spare)
+
+
+def _leak(user: GroundUser, lbs_power_w: float) -> Paths:
+    paths = user.from_lbs
+    gains = paths.gains * np.sqrt(lbs_power_w / user.noise_w)
+    return replace(paths, gains=gains if paths.rx_weights is None else gains * paths.rx_weights[0])
+
+
+def _require_feasible(ground: Ground, unit_w: float) -> None:
+    link = ground.new_downlink()
+    if not aim(link, 1.0):
+        raise InfeasibleError(
+            f"The TBS cannot give its {len(ground.targets)} ground users their rates at any "
+            "power, as they would drown one another.",
+            "Lower their min_rate, serve fewer users or give the TBS more antennas.",
+        )
+    least = link.inverse.sum()
+    if least > ground.cap:
+        raise InfeasibleError(
+            f"The ground users' rates cannot be met under the TBS's cap of "
+            f"{_dbm(ground.cap * unit_w):.2f} dBm: even with the LBS silent they need "
+            f"{_dbm(least * unit_w):.2f} dBm.",
+            "Raise the TBS's max_power_dbm or lower the users' min_rate.",
+        )
+
+
+def _dbm(power_w: float) -> float:
+    return 10 * float(np.log10(power_w)) + 30 if power_w > 0 else -np.inf

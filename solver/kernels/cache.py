@@ -1,0 +1,62 @@
+"""Where compiled kernels are kept.
+
+Numba notices a change to a kernel's own file, but not to a kernel that it calls in another. So the
+folder is named after all the kernels' sources, and any change starts an empty one.
+"""
+
+import atexit
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numba
+from llvmlite import binding
+
+SOURCES = Path(__file__).parent
+ROOT_VARIABLE = "NUMBA_CACHE_DIR"
+
+
+@cache
+def folder() -> Path:
+    """In the first place that can be written; failing all, one that lasts for this process."""
+    name = f"fluidhil-{fingerprint(SOURCES)}"
+    for root in _roots():
+        with suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
+    root = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    (root / name).mkdir()
+    return root / name
+
+
+def is_filled() -> bool:
+    return (folder() / "filled").exists()
+
+
+def mark_filled() -> None:
+    with suppress(OSError):  # without the mark, the next run only checks the cache again
+        (folder() / "filled").touch()
+
+
+def fingerprint(sources: Path) -> str:
+    """Changes with everything that would make Numba compile again, or should."""
+    machine = binding.get_host_cpu_name(), os.environ.get("NUMBA_CPU_NAME")
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, machine, sources)).encode())
+    for source in sorted(sources.glob("*.py")):
+        digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
+    return digest.hexdigest()[:16]
+
+
+def _roots() -> list[Path]:
+    chosen = [os.environ.get(ROOT_VARIABLE), SOURCES / "__pycache__"]
+    chosen += [os.environ.get("XDG_CACHE_HOME"), os.environ.get("LOCALAPPDATA")]
+    with suppress(RuntimeError):  # an account may have no home
+        chosen.append(Path.home() / ".cache")
+    return [Path(root) for root in chosen if root]

@@ -1,0 +1,177 @@
+"""Solve a problem by any method. Importing this module does not load Numba."""
+
+import difflib
+import importlib
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats
+from solver.errors import InfeasibleError, InvalidProblemError
+from solver.evaluation import violations, worst_case_rate
+from solver.layouts import start_layout
+from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
+from solver.regions import Box
+
+Method = Callable[[Problem, np.random.Generator], tuple[Floats, Floats] | Design]
+
+DEFAULT_METHOD = "multistart"
+# The module of each; its function has the method's name.
+_BUILT_IN = {
+    "multistart": "multistart",
+    "fp-bcd": "fp_bcd",
+    "fpa": "baselines",
+    "tx-fas": "baselines",
+    "rx-fas": "baselines",
+    "fas-ao": "alternating",
+    "fas-pgd": "baselines",
+    "fas-as": "baselines",
+}
+_registered: dict[str, Method] = {}
+
+
+def method_names() -> list[str]:
+    """The default first, and a user's own last."""
+    return [*_BUILT_IN, *_registered]
+
+
+def register_method(name: str, function: Method) -> None:
+    """Add a method: `function(problem, rng)` returns a `Design`, or just the two ends' positions.
+
+    Positions get the best beams. Either way the result is checked, and its rate worked out afresh.
+    """
+    if name in _BUILT_IN:
+        raise InvalidProblemError("method", f"{name} is built in.", "Choose another name.")
+    _registered[name] = function
+
+
+def registered_methods() -> dict[str, Method]:
+    """A user's own methods, to be registered again in another process."""
+    return dict(_registered)
+
+
+def require_method(name: str) -> None:
+    """Raises InvalidProblemError unless that method exists and has the libraries that it needs."""
+    if name not in method_names():
+        close = difflib.get_close_matches(name.lower(), method_names(), n=1)
+        raise InvalidProblemError(
+            "method",
+            f"there is none called {name!r}.",
+            f"{f'Did you mean {close[0]}? ' if close else ''}Choose from {', '.join(method_names())}.",
+        )
+    if name == "fas-ao":
+        from solver.alternating import import_cvxpy
+
+        import_cvxpy()
+
+
+def solve(
+    problem: Problem,
+    method: str = DEFAULT_METHOD,
+    *,
+    seed: int = 0,
+    start: tuple[Floats, Floats] | None = None,
+    travel_price_per_m: float = 0.0,
+    threads: int | None = None,
+) -> Design:
+    """Place the antennas and form the beams for the best worst-case rate.
+
+    `start` is the LBS's and the aerial user's present positions, in metres. From it, a move is made
+    only if it gains more than `travel_price_per_m`, in bit/s/Hz, for each metre that the movable
+    antennas travel on average. `threads` defaults to every core, and never changes the answer.
+    """
+    require_method(method)
+    if not 0 <= travel_price_per_m < np.inf:
+        cause = f"{travel_price_per_m} is not a price."
+        raise InvalidProblemError("travel_price_per_m", cause, "Give a finite one, 0 or more.")
+    load_kernels()
+    began, rng = time.perf_counter(), np.random.default_rng(seed)
+    wide = (
+        start_layout(problem.lbs, "lbs.antennas"),
+        start_layout(problem.aerial, "aerial.antennas"),
+    )
+    if method in _registered:
+        design = _checked(problem, method, _registered[method](problem, rng))
+    else:
+        from solver.task import new_task
+
+        start = None if start is None else _layouts(problem, "start", *start)
+        task = new_task(problem, wide, start, travel_price_per_m, rng, max(threads or _cores(), 1))
+        design = _built_in(method)(task)
+    return replace(design, seconds=time.perf_counter() - began)
+
+
+def beamform(problem: Problem, lbs_positions_m: ArrayLike, aerial_positions_m: ArrayLike) -> Design:
+    """The best beams at a layout, which may break the regions and the spacing."""
+    from solver.beamforming import form_beams, to_design
+    from solver.model import build_model
+
+    lbs_m, aerial_m = _layouts(problem, "positions", lbs_positions_m, aerial_positions_m)
+    load_kernels()
+    began, model = time.perf_counter(), build_model(problem)
+    design = to_design(form_beams(model, model.join(lbs_m, aerial_m)))
+    seconds = time.perf_counter() - began
+    return replace(design, lbs_positions_m=lbs_m, aerial_positions_m=aerial_m, seconds=seconds)
+
+
+@cache
+def load_kernels() -> None:
+    """Load every kernel, compiling those not yet on disk, by solving a problem that needs all."""
+    from solver.kernels.cache import mark_filled
+    from solver.task import new_task
+
+    array = Array((Box((0.0, 0.0), (1.0, 1.0)),), 0.0)
+    paths = Paths(np.eye(2), np.eye(2), np.ones(2, complex))
+    jammer = Jammer(np.zeros((1, 2)), np.ones((1, 1), complex), 1.0)
+    tbs = Tbs(np.zeros((1, 2)), paths, (GroundUser(1.0, 1.0, paths, paths),), 100.0)
+    free = replace(tbs, positions_m=np.eye(2) / 3, max_power_w=None)
+    wide = start_layout(array), start_layout(array)
+    for method, ground in (("multistart", tbs), ("fp-bcd", free)):
+        problem = Problem(1.0, array, array, 1.0, 1.0, paths, jammer, ground)
+        _built_in(method)(new_task(problem, wide, None, 0.0, np.random.default_rng(0), 1))
+    mark_filled()
+
+
+def _built_in(name: str) -> Callable[..., Design]:
+    return getattr(importlib.import_module(f"solver.{_BUILT_IN[name]}"), name.replace("-", "_"))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _layouts(
+    problem: Problem, field: str, lbs_m: ArrayLike, aerial_m: ArrayLike
+) -> tuple[Floats, Floats]:
+    layouts = np.array(lbs_m, float), np.array(aerial_m, float)
+    for end, layout_m in zip(("lbs", "aerial"), layouts, strict=True):
+        shape = len(getattr(problem, end).regions), 2
+        if layout_m.shape != shape or not np.isfinite(layout_m).all():
+            raise InvalidProblemError(
+                field,
+                f"the {end} end needs finite positions of shape {shape}, and got {layout_m.shape}.",
+                "Give x and y in metres for each antenna, the LBS's first.",
+            )
+    return layouts
+
+
+def _checked(problem: Problem, name: str, result: object) -> Design:
+    """What a user's method returned, as a design that can be trusted."""
+    field = f"method {name}"
+    if isinstance(result, tuple | list) and len(result) == 2:
+        result = beamform(problem, *_layouts(problem, field, *result))
+    if not isinstance(result, Design):
+        cause = f"it returned a {type(result).__name__}."
+        raise InvalidProblemError(field, cause, "Return both ends' positions, or a Design.")
+    if faults := violations(problem, result):
+        raise InfeasibleError(
+            f"The design from {field} breaks constraints: {'; '.join(faults)}.", "Mend the method."
+        )
+    rate = worst_case_rate(problem, result)
+    history = np.minimum(np.maximum.accumulate([*result.history[:-1], rate]), rate)
+    return replace(result, worst_case_rate=rate, history=tuple(history.tolist()))

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 from contextlib import suppress
+from time import monotonic
 
 import serial
 
@@ -11,6 +12,7 @@ from drivers.errors import DeviceError
 
 READ_SLICE_S = 0.02  # the longest a read blocks, so callers keep their deadlines and see a halt
 WRITE_TIMEOUT_S = 2.0
+BOOTLOADER_S = 2.0
 LONGEST_LINE = 1024
 
 
@@ -37,7 +39,7 @@ class SerialLink:
     """An exclusive connection. Its first failure closes it, and later calls repeat that error."""
 
     def __init__(self, device: str, port: str, baud: int) -> None:
-        self._source = f"{device} on {port}"
+        self.source = f"{device} on {port}"
         self._buffer = LineBuffer()
         self._closed_by: tuple[str, str] | None = None
         self.last_line = ""
@@ -48,13 +50,22 @@ class SerialLink:
         except Exception as error:  # termios.error among them, which Windows cannot name
             raise self.error(*_why_not_open(error)) from error
 
-    @property
-    def source(self) -> str:
-        """The device and its port, as errors name them."""
-        return self._source
-
     def error(self, cause: str, remedy: str) -> DeviceError:
-        return DeviceError(self._source, cause, remedy)
+        return DeviceError(self.source, cause, remedy)
+
+    def heard(self) -> str:
+        """A clause that quotes the last line, for a message about a missing reply."""
+        return f" (the last line heard was `{self.last_line[:80]}`)" if self.last_line else ""
+
+    def wait_out_bootloader(self) -> None:
+        """Keep quiet until the board speaks: a bootloader can take our bytes for an upload."""
+        try:
+            _ = self._wire.cts
+        except OSError:
+            return  # a port with no modem lines restarted nothing by opening
+        deadline = monotonic() + BOOTLOADER_S
+        while not self.last_line and monotonic() < deadline:
+            self.read_lines()
 
     def require_open(self) -> None:
         if self._closed_by:

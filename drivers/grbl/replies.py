@@ -10,7 +10,8 @@ _COORDINATE = re.compile(r"-?\d{1,7}\.\d{3,6}", re.A)
 _CODE = re.compile(r"(error|ALARM):(\d{1,3})", re.A)
 _SETTING = re.compile(r"\$(\d{1,4})=(-?\d{1,10}(?:\.\d{1,10})?)", re.A)
 _NOTE = re.compile(r"\[(\w+):(.*)\]", re.A)
-_BANNER = re.compile(r"Grbl\w* \d")  # unanchored: a restart cuts into whatever was being sent
+# A restart can cut into the line that was being sent.
+_BANNER = re.compile(r"^Grbl\w* \d|Grbl\w* \d.* for help\]$")
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,10 @@ def parse_reply(line: str) -> Reply | None:
         return Ack(code) if match[1] == "error" else Alarm(code)
     if match := _SETTING.fullmatch(line):
         return Setting(int(match[1]), float(match[2]))
-    if match := _NOTE.fullmatch(line):
-        return Note(match[1], match[2])
     if _BANNER.search(line):
         return Banner()
+    if match := _NOTE.fullmatch(line):
+        return Note(match[1], match[2])
     return _parse_report(line[1:-1]) if line.startswith("<") and line.endswith(">") else None
 
 

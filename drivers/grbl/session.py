@@ -42,6 +42,7 @@ class Session:
 
     def wait_until_awake(self) -> None:
         """Ask until a report comes. A banner is no guide: many boards send none on opening."""
+        self._link.wait_out_bootloader()
         began = reset_at = monotonic()
         while monotonic() - began < (NOISY_START_S if self._link.last_line else SILENT_START_S):
             if monotonic() - reset_at > BANNER_S:
@@ -51,7 +52,7 @@ class Session:
             if self._skip_to(lambda reply: isinstance(reply, Report), POLL_S):
                 return
         raise self._link.error(
-            f"No GRBL 1.1 status report came within {monotonic() - began:.0f} s{self._heard()}.",
+            f"No GRBL 1.1 status came within {monotonic() - began:.0f} s{self._link.heard()}.",
             "Check the port, the baud rate and the power, and that the firmware is GRBL 1.1, "
             "grblHAL or FluidNC.",
         )
@@ -61,7 +62,9 @@ class Session:
         at_rest = self.alarm not in BLOCKING_ALARMS and self._brake(braking_s)
         # More than one, since GRBL forgets a reset that comes within 0.5 s of a limit alarm.
         if not any(self._reset() for _ in range(ATTEMPTS)):
-            raise self._link.error(f"There was no answer to a reset{self._heard()}.", _CHECK_LINK)
+            raise self._link.error(
+                f"There was no answer to a reset{self._link.heard()}.", _CHECK_LINK
+            )
         self.alarm = self._offset = self._offset_heard = None
         return at_rest
 
@@ -100,7 +103,7 @@ class Session:
             # The second test finds a lost `ok` or a dead link early in a long move.
             if now - began > takes_s + REPLY_S or fruitless_polls * POLL_S > REPLY_S:
                 raise self._link.error(
-                    f"`{line}` was not acknowledged within {now - began:.1f} s{self._heard()}.",
+                    f"`{line}` was not acknowledged in {now - began:.1f} s{self._link.heard()}.",
                     _CHECK_LINK,
                 )
             if takes_s and now - polled >= POLL_S:
@@ -120,7 +123,8 @@ class Session:
                 return status
             previous = status or previous
         raise self._link.error(
-            f"No steady position was reported within {REPLY_S:g} s{self._heard()}.", _CHECK_LINK
+            f"No steady position was reported within {REPLY_S:g} s{self._link.heard()}.",
+            _CHECK_LINK,
         )
 
     def raise_if_halted(self) -> None:
@@ -221,7 +225,3 @@ class Session:
             "Check its power supply, and keep the USB cable away from the motor wires. "
             "Then home the rig.",
         )
-
-    def _heard(self) -> str:
-        line = self._link.last_line
-        return f" (the last line heard was `{line[:80]}`)" if line else ""

@@ -45,6 +45,7 @@ class Board:
         self.restarted = False  # set by a start-up message, for the caller to clear
 
     def wait_until_awake(self) -> None:
+        self._link.wait_out_bootloader()
         deadline = monotonic() + START_S
         while self._ask("?Pattern", "pattern", START_POLL_S) is None:
             if monotonic() > deadline:
@@ -98,10 +99,8 @@ class Board:
         return replies
 
     def _unanswered(self, command: str) -> DeviceError:
-        line = self._link.last_line
-        heard = f" (the last line heard was `{line[:80]}`)" if line else ""
         return self._link.error(
-            f"The switch board gave no sound answer to `{command}`{heard}.",
+            f"The switch board gave no sound answer to `{command}`{self._link.heard()}.",
             "Check the port, the baud rate, the cable and the power, and that the board runs "
             "the switch firmware.",
         )

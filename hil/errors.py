@@ -16,3 +16,12 @@ class InputError(FluidhilError, ValueError):
 
 class RunError(FluidhilError, RuntimeError):
     """The job could not be done, as with no pilot or a full disk. The command line exits with 1."""
+
+
+class StoppedError(RunError):
+    """Somebody asked for a stop."""
+
+    def __init__(
+        self, source: object = "run", cause: str = "Stopped on request.", remedy: str = ""
+    ) -> None:
+        super().__init__(source, cause, remedy or "Start again when it is safe.")

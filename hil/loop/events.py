@@ -14,6 +14,7 @@ from hil.loop.values import Belief, CycleResult, Layout, Measurement, Plan, Sett
 
 Phase = Literal["homing", "sounding", "estimating", "solving", "moving", "verifying", "tracking"]
 Fit = Literal["all", "drift"]  # from every capture since the last sounding began, or a small update
+Reach = Literal["anywhere", "nearby", "here"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ class Estimated:
 class Solved:
     plan: Plan
     here: Layout  # where the antennas stood
-    reach: Literal["anywhere", "nearby", "here"]
+    reach: Reach
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,82 @@
+"""The stored gain and phase between receive channels, and the settings that they hold for."""
+
+import json
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from hil.bench.model import Bench
+from hil.errors import InputError
+from hil.files.atomic import write_atomically
+from hil.files.documents import Model, check_format, read_json, validate
+from hil.files.quantities import Hertz, Number
+from solver.arrays import Complexes
+
+SAME_HZ = 10.0  # a Pluto's synthesisers round by up to 5 Hz
+
+
+class Calibration(Model):
+    format: Literal["fluidhil-calibration/1"]
+    measured_at: str  # UTC, ISO 8601
+    radio_serial: str  # empty if the radio tells none
+    carrier_hz: Hertz
+    sample_rate_hz: Hertz
+    rx_gain_db: Number
+    gains: tuple[tuple[Number, Number], ...] = Field(min_length=2)  # [re, im] against channel 0
+
+    @field_validator("gains")
+    @classmethod
+    def _no_dead_channel(
+        cls, gains: tuple[tuple[float, float], ...]
+    ) -> tuple[tuple[float, float], ...]:
+        if not all(1e-3 < abs(complex(*gain)) < 1e3 for gain in gains):
+            raise ValueError("A channel is over 60 dB from the first. Calibrate again.")
+        return gains
+
+    @property
+    def channel_gains(self) -> Complexes:
+        return np.array([complex(*gain) for gain in self.gains])
+
+
+def save_calibration(calibration: Calibration, path: str | Path) -> None:
+    write_atomically(path, json.dumps(calibration.model_dump(), indent=2) + "\n")
+
+
+def load_calibration(bench: Bench) -> Calibration | None:
+    """The bench's calibration, if it names one. One that no longer fits is refused."""
+    path = bench.receiver.calibration
+    if path is None:
+        return None
+    data = read_json(path)
+    check_format(data, "calibration", path)
+    calibration = validate(Calibration, data, path)
+    gain_db = bench.radios[bench.receiver.radio].rx_gain_db
+    for what, then, now, same in (
+        ("a carrier of {} Hz", calibration.carrier_hz, bench.signal.carrier_hz, SAME_HZ),
+        (
+            "a sample rate of {} Hz",
+            calibration.sample_rate_hz,
+            bench.signal.sample_rate_hz,
+            SAME_HZ,
+        ),
+        ("a gain of {} dB", calibration.rx_gain_db, gain_db, 0.5),
+        ("{} channels", len(calibration.gains), len(bench.receiver.each_antenna), 0),
+    ):
+        if now is not None and abs(then - now) > same:
+            raise _stale(path, what.format(f"{then:.12g}"), what.format(f"{now:.12g}"))
+    return calibration
+
+
+def require_same_radio(calibration: Calibration, path: object, serial: str) -> None:
+    if calibration.radio_serial != serial:
+        raise _stale(path, f"radio {calibration.radio_serial!r}", f"radio {serial!r}")
+
+
+def _stale(path: object, then: str, now: str) -> InputError:
+    return InputError(
+        path,
+        f"It was measured with {then} but the bench has {now}, so the angles would be wrong.",
+        "Run `fluidhil calibrate` again, or go back to that setting.",
+    )

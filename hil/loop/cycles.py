@@ -1,0 +1,238 @@
+"""One cycle after another: hold still if that will do, else move a little, else sound afresh."""
+
+import time
+from typing import Literal
+
+import numpy as np
+
+from hil.errors import RunError
+from hil.loop.control import Control
+from hil.loop.events import (
+    CycleFinished,
+    CycleStarted,
+    Estimated,
+    Fit,
+    Notice,
+    Progress,
+    Reach,
+    Solved,
+    SoundingStarted,
+    Subscriber,
+)
+from hil.loop.instrument import Instrument
+from hil.loop.planning import local_belief, plan_at, problem_of
+from hil.loop.results import cycle_result, sinr_db
+from hil.loop.search.choice import choose_search
+from hil.loop.search.measured import MeasuredSearch
+from hil.loop.setup import Setup
+from hil.loop.territory import same_layout
+from hil.loop.values import Beams, Belief, Layout, Measurement, Plan, Purpose, Settings
+
+MOST_CHECKS = 3
+AGREEMENT_DB = 0.5  # a check this close to its prediction confirms the model
+WORTH_A_MOVE_DB = 0.15
+HOLD_DB = 0.5  # how far the SINR may fall below the last sounding's before anything moves
+RESOUND_DB = 2.5  # and how far, small moves having failed, before sounding again
+MOST_FADES = 2  # a lone channel may lose the pilot at this many layouts in a row
+
+
+class Cycles:
+    def __init__(
+        self,
+        setup: Setup,
+        settings: Settings,
+        instrument: Instrument,
+        control: Control,
+        emit: Subscriber,
+    ) -> None:
+        self._setup, self._instrument, self._control, self._emit = setup, instrument, control, emit
+        self._search = choose_search(setup, settings)
+        self._cycle = 0
+        self._here = instrument.start
+        self._plan: Plan | None = None  # the latest
+        self._sounded_db = -np.inf  # what the last sounding achieved
+        self._taken: list[Measurement] = []  # in this cycle
+        self._expected_db: dict[int, float] = {}  # by capture: the latest prediction before it
+        self._stops: list[Layout] = []
+        self._warned = False
+
+    def run_one(self, settings: Settings) -> None:
+        comparable = self._setup.bench.loop.tracking and settings == self._search.settings
+        kept = self._plan if comparable else None
+        self._cycle += 1
+        self._taken, self._expected_db, self._stops = [], {}, [self._here]
+        self._search.begin_cycle(settings)
+        self._emit(CycleStarted(self._cycle, settings))
+
+        before = self._measure_first(kept)
+        action: Literal["sounded", "tracked", "held"] = "sounded"
+        if kept and self._track(before):
+            action = "tracked" if len(self._stops) > 1 else "held"
+        else:
+            self._sound()
+            self._verify("anywhere", "all")
+        after = self._settle(before)
+        if action == "sounded":
+            self._sounded_db = sinr_db(after)
+        plan = self._solve("here")
+        travel_m = sum(map(self._search.territory.travel_m, self._stops, self._stops[1:]))
+        predicted_db = self._expected_db.get(after.index, plan.predicted_sinr_db)
+        layouts = len(self._visited())
+        result = cycle_result(before, after, predicted_db, layouts, travel_m, action)
+        self._emit(CycleFinished(result, before, after, plan))
+
+    def _measure_first(self, kept: Plan | None) -> Measurement:
+        """The link as it stands, with the beams in use or else the best for this layout."""
+        beams = self._plain_beams() or (kept.beams if kept else None)
+        if beams is None:
+            pilots = self._measure(self._here, None, "sounding", must_hear=True)
+            belief = local_belief(self._setup, pilots)
+            beams = plan_at(
+                problem_of(self._setup, belief, self._search.settings), self._here
+            ).beams
+        return self._measure(self._here, beams, "before", must_hear=True)
+
+    def _track(self, before: Measurement) -> bool:
+        """Whether the link could be kept up without sounding."""
+        if not self._search.can_follow(before):
+            return (
+                isinstance(self._search, MeasuredSearch)
+                and sinr_db(before) > self._sounded_db - HOLD_DB
+            )
+        self._emit(Progress("tracking"))
+        self._estimate("drift")
+        if sinr_db(before) < self._sounded_db - HOLD_DB:
+            self._verify("nearby", "drift")
+        return sinr_db(self._best()) > self._sounded_db - RESOUND_DB
+
+    def _sound(self) -> None:
+        self._search.begin_sounding()
+        self._emit(SoundingStarted())
+        reserve = min(MOST_CHECKS, max(self._left // 6, 1))
+        total, done, began = max(self._left - reserve, 0), 0, time.monotonic()
+        visited, belief = [self._here], None
+        while done < total:
+            rng = np.random.default_rng([self._setup.seed, 7, self._cycle, done])
+            layouts = self._search.next_layouts(visited, total - done, rng)
+            if not layouts:
+                break
+            for layout in layouts:
+                left_s = (time.monotonic() - began) / done * (total - done) if done else None
+                self._emit(Progress("sounding", done, total, left_s))
+                visited.append(self._measure(layout, self._plain_beams(), "sounding").layout)
+                done += 1
+            belief = self._estimate("all")
+        belief = belief or self._estimate("all")
+        if belief.wanted and not belief.plane_waves and not self._warned:
+            self._warned = True
+            self._emit(Notice("info", _NOT_PLANE_WAVES))
+
+    def _verify(self, reach: Reach, fit: Fit) -> None:
+        """Go where the solver says and measure. While that disagrees, refit and solve again."""
+        for attempt in range(min(MOST_CHECKS, self._left)):
+            plan = self._solve(reach)
+            no_better = plan.predicted_sinr_db < sinr_db(self._best()) + WORTH_A_MOVE_DB
+            if no_better and (attempt or reach == "nearby"):
+                return
+            check = self._check(plan)
+            self._estimate(fit)
+            if abs(sinr_db(check) - plan.predicted_sinr_db) < AGREEMENT_DB:
+                return
+
+    def _settle(self, before: Measurement) -> Measurement:
+        """End on the last check, unless the first layout or another measured clearly better."""
+        last, best = self._taken[-1], self._best()
+        is_fair = last.purpose != "sounding" and sinr_db(last) >= sinr_db(before)
+        if is_fair and sinr_db(last) > sinr_db(best) - AGREEMENT_DB:
+            return last
+        if self._left:
+            again = self._check(self._solve("here", best.layout))
+            if sinr_db(again) >= sinr_db(before) or best is before:
+                return again if again.reading else before
+            best = before
+        self._emit(Progress("moving"))
+        self._instrument.go(best.layout)
+        self._arrive(best.layout)
+        return best
+
+    def _check(self, plan: Plan) -> Measurement:
+        self._emit(Progress("moving"))
+        return self._measure(plan.layout, plan.beams, "check")
+
+    def _measure(
+        self, layout: Layout, beams: Beams | None, purpose: Purpose, *, must_hear: bool = False
+    ) -> Measurement:
+        power_dbm = self._search.settings.power_dbm
+        measurement = self._instrument.measure(layout, beams, power_dbm, self._cycle, purpose)
+        self._taken.append(measurement)
+        self._arrive(measurement.layout)
+        if self._plan:
+            self._expected_db[measurement.index] = self._plan.predicted_sinr_db
+        if measurement.reading is None:
+            lone = len(layout.receiver.states) == 1
+            if must_hear or not lone or not any(m.reading for m in self._taken[-MOST_FADES - 1 :]):
+                raise _no_pilot(self._setup, measurement)
+        self._search.observe(measurement)
+        return measurement
+
+    def _arrive(self, layout: Layout) -> None:
+        if not same_layout(layout, self._here):
+            self._stops.append(layout)
+        self._here = layout
+
+    def _estimate(self, fit: Fit) -> Belief:
+        self._control.check()
+        self._emit(Progress("estimating"))
+        belief = self._search.estimate(fit)
+        self._emit(Estimated(fit, belief))
+        return belief
+
+    def _solve(self, reach: Reach, here: Layout | None = None) -> Plan:
+        here = here or self._here
+        self._control.before_step()
+        self._emit(Progress("solving"))
+        self._plan = self._search.plan(here, reach)
+        self._emit(Solved(self._plan, here, reach))
+        return self._plan
+
+    def _plain_beams(self) -> Beams | None:
+        return self._setup.plain_beams(self._search.settings.power_dbm)
+
+    def _best(self) -> Measurement:
+        return max(self._taken, key=sinr_db)
+
+    def _visited(self) -> list[Layout]:
+        layouts: list[Layout] = []
+        for measurement in self._taken:
+            if not any(same_layout(measurement.layout, other) for other in layouts):
+                layouts.append(measurement.layout)
+        return layouts
+
+    @property
+    def _left(self) -> int:
+        return max(self._setup.bench.loop.max_layouts - len(self._taken), 0)
+
+
+_NOT_PLANE_WAVES = (
+    "A few plane waves do not explain the measurements, as with a near source or a rich room, "
+    "so the measured field is interpolated."
+)
+
+
+def _no_pilot(setup: Setup, measurement: Measurement) -> RunError:
+    bench = setup.bench
+    if not bench.may_transmit:
+        remedy = (
+            'The transmitters stay off while `enclosure` is "open". If the set-up is cabled or '
+            "shielded, say so in the bench file."
+        )
+    elif measurement.clipped:
+        remedy = "The capture clipped: lower the interferer's power or add an attenuator."
+    else:
+        remedy = (
+            "Check the cables and antennas, raise `transmitter.power_dbm` or lower the "
+            "interferer's, and see what `fluidhil doctor` says."
+        )
+    return RunError(
+        bench.receiver.radio, "No pilot was found, so nothing further was moved.", remedy
+    )

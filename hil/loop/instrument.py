@@ -1,0 +1,184 @@
+"""The devices, driven as one instrument: go to a layout, capture there and read the capture."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from drivers.motion.mover import Mover, attempt_all, together
+from drivers.protocols import Pose, Radio, Samples
+from drivers.signal.level import gain_change_db, is_clipped
+from hil.bench.model import ENDS, End
+from hil.bench.wiring import start_pose
+from hil.loop.control import Control
+from hil.loop.events import (
+    Captured,
+    Capturing,
+    CaughtUp,
+    MoveStarted,
+    Moving,
+    Notice,
+    Progress,
+    Subscriber,
+)
+from hil.loop.setup import Setup
+from hil.loop.transmitters import Transmitters
+from hil.loop.values import Beams, Layout, Measurement, Purpose
+
+FIRST_GAIN_DB = 30.0
+GAIN_TRIES = 8
+PILOT_TRIES = 2
+
+
+class Instrument:
+    def __init__(
+        self,
+        setup: Setup,
+        radios: Mapping[str, Radio],
+        movers: Mapping[End, Mover],
+        control: Control,
+        emit: Subscriber,
+    ) -> None:
+        self._setup, self._movers, self._control, self._emit = setup, movers, control, emit
+        self.radio = radios[setup.bench.receiver.radio]
+        self.transmitters = Transmitters(setup, radios, control, emit)
+        self.start = Layout(*(start_pose(setup.bench, end) for end in ENDS))
+        self.homed = False
+        self.begin(None)
+
+    def begin(self, journal: Iterator[Measurement] | None) -> None:
+        """Start a run. A resumed one gets its recorded measurements back before any new one."""
+        self._journal, self._index = journal, 0
+        self._owed: Layout | None = None  # where the record last left the antennas
+        self._gain_db: float | None = None
+        self._applied_gain_db: float | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(*(self._movers[end].pose for end in ENDS))
+
+    def home(self) -> None:
+        self._control.check()
+        self._emit(Progress("homing"))
+        self.homed = False
+        for mover in self._movers.values():
+            mover.home()
+            self._control.check()
+        self.homed = True
+        self._emit(Moving(self.layout))
+
+    def go(self, target: Layout, ends: Sequence[End] = ENDS) -> None:
+        if self._journal is not None:
+            self._owed = target
+            return
+        if not self.homed:
+            self.home()
+        self._control.check()
+        self._emit(MoveStarted(target))
+        movers = {end: self._movers[end] for end in ends if self._movers[end].has_rigs}
+        together(
+            [partial(mover.move, target.pose(end), self._report) for end, mover in movers.items()],
+            self.halt,
+        )
+
+    def finish(self) -> None:
+        """A resumed run that needed no new capture still ends with the antennas in place."""
+        if self._journal is not None:
+            self._catch_up()
+            if self._owed:
+                self.go(self._owed)
+
+    def halt(self) -> None:
+        self.homed = False
+        attempt_all([mover.halt for mover in self._movers.values()])
+
+    def measure(
+        self,
+        target: Layout | None,
+        beams: Beams | None,
+        power_dbm: float,
+        cycle: int,
+        purpose: Purpose,
+    ) -> Measurement:
+        """At the target, or with none wherever the antennas stand."""
+        self._control.before_step()
+        measurement, iq = self._recorded(), None
+        if measurement is None:
+            if target:
+                self.go(target)
+            if purpose != "sounding":
+                self._emit(Progress("verifying"))
+            self.transmitters.send(beams, power_dbm)
+            self._emit(Capturing(self._index))
+            for _ in range(PILOT_TRIES):
+                iq, gain_db = self.capture()
+                self._control.check()
+                if reading := self._setup.read(iq, beams, power_dbm, gain_db):
+                    break
+            assert iq is not None
+            measurement = Measurement(
+                self._index,
+                cycle,
+                purpose,
+                self.layout,
+                beams,
+                power_dbm,
+                gain_db,
+                is_clipped(iq),
+                reading,
+            )
+        self._index += 1
+        self._emit(Captured(measurement, iq))
+        if measurement.clipped:
+            self._emit(Notice("warning", _CLIPPED))
+        return measurement
+
+    def capture(self) -> tuple[Samples, float]:
+        """Samples at a gain that suits them, and that gain."""
+        setup, samples = self._setup, self._setup.bench.signal.samples
+        fixed_db = setup.bench.radios[setup.bench.receiver.radio].rx_gain_db
+        if setup.calibration:
+            fixed_db = setup.calibration.rx_gain_db
+        if fixed_db is not None:
+            gain_db = self._set_gain(fixed_db)
+            return self.radio.capture(samples), gain_db
+        settled, limits_db = self._gain_db is not None, self.radio.rx_gain_range_db
+        wanted_db = FIRST_GAIN_DB if self._gain_db is None else self._gain_db
+        for _ in range(GAIN_TRIES):
+            self._gain_db = gain_db = self._set_gain(wanted_db)
+            iq = self.radio.capture(samples)
+            wanted_db = float(
+                np.clip(round(gain_db + gain_change_db(iq, settled=settled)), *limits_db)
+            )
+            if wanted_db == gain_db:
+                break
+        return iq, gain_db
+
+    def _set_gain(self, gain_db: float) -> float:
+        if gain_db != self._applied_gain_db:
+            self._applied_gain_db = self.radio.set_rx_gain(gain_db)
+        assert self._applied_gain_db is not None
+        return self._applied_gain_db
+
+    def _recorded(self) -> Measurement | None:
+        if self._journal is None:
+            return None
+        measurement = next(self._journal, None)
+        if measurement is None:
+            self._catch_up()
+        else:
+            self._gain_db, self._owed = measurement.rx_gain_db, measurement.layout
+        return measurement
+
+    def _catch_up(self) -> None:
+        self._journal = None
+        self._emit(CaughtUp())
+
+    def _report(self, _: Pose) -> None:
+        self._emit(Moving(self.layout))
+
+
+_CLIPPED = (
+    "The capture clipped, so its figures are too low. Lower the receive gain or the "
+    "transmitters' power, or add an attenuator."
+)

@@ -1,0 +1,94 @@
+"""From a belief to a plan, through the solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.bench.wiring import pose_at
+from hil.loop.setup import Setup
+from hil.loop.territory import Territory
+from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
+from solver.evaluation import nominal_sinr, user_rates
+from solver.links import watts
+from solver.methods import beamform, solve
+from solver.problem import Design, Paths, Problem
+
+
+def problem_of(setup: Setup, belief: Belief, settings: Settings) -> Problem:
+    bench = setup.bench
+    return Problem(
+        wavelength_m=bench.wavelength_m,
+        lbs=bench.array("transmitter"),
+        aerial=bench.array("receiver"),
+        lbs_power_w=watts(settings.power_dbm),
+        noise_w=belief.noise_w,
+        link=belief.link,
+        jammer=belief.jammer,
+        tbs=setup.tbs,
+    )
+
+
+def plan_at(problem: Problem, layout: Layout) -> Plan:
+    """The best beams without moving."""
+    design = beamform(problem, layout.transmitter.positions_m, layout.receiver.positions_m)
+    return _plan(problem, layout, design)
+
+
+def plan_move(
+    setup: Setup,
+    territory: Territory,
+    problem: Problem,
+    method: str,
+    here: Layout,
+    price_per_m: float,
+) -> Plan:
+    start = here.transmitter.positions_m, here.receiver.positions_m
+    design = solve(problem, method, seed=setup.seed, start=start, travel_price_per_m=price_per_m)
+    # Antennas that the model cannot tell apart take the nearest places, so that no paths cross.
+    if problem.link.tx_weights is None:
+        order = territory.order("transmitter", here, design.lbs_positions_m)
+        design = replace(
+            design,
+            lbs_positions_m=design.lbs_positions_m[order],
+            lbs_precoder=design.lbs_precoder[order],
+        )
+    if problem.link.rx_weights is None:
+        order = territory.order("receiver", here, design.aerial_positions_m)
+        design = replace(
+            design,
+            aerial_positions_m=design.aerial_positions_m[order],
+            combiner=design.combiner[order],
+        )
+    layout = Layout(
+        pose_at(setup.bench, "receiver", design.aerial_positions_m),
+        pose_at(setup.bench, "transmitter", design.lbs_positions_m),
+    )
+    return _plan(problem, layout, design)
+
+
+def local_belief(setup: Setup, measurement: Measurement) -> Belief:
+    """Exactly what one capture showed. It says nothing of any other layout."""
+    assert measurement.reading is not None
+    arriving, gains, leaving = np.linalg.svd(measurement.reading.channel, full_matrices=False)
+    overhead = np.zeros((len(gains), 2))
+    powers_w, modes = np.linalg.eigh(setup.foreign_covariance_w(measurement))
+    return Belief(
+        link=Paths(overhead, overhead, gains.astype(complex), arriving, leaving.T.copy()),
+        interference_arrivals=np.zeros((len(modes), 2)),
+        interference_factor=np.diag(np.sqrt(powers_w - powers_w[0])).astype(complex),
+        interference_weights=modes,
+        noise_w=float(powers_w[0]),
+        uncertainty_deg=0.0,
+        plane_waves=False,
+    )
+
+
+def _plan(problem: Problem, layout: Layout, design: Design) -> Plan:
+    users = problem.tbs.users if problem.tbs else ()
+    return Plan(
+        layout=layout,
+        design=design,
+        predicted_sinr_db=float(10 * np.log10(max(nominal_sinr(problem, design), 1e-30))),
+        user_rates=tuple(map(float, user_rates(problem, design))),
+        user_min_rates=tuple(user.min_rate for user in users),
+    )

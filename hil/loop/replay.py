@@ -1,0 +1,73 @@
+"""Reading, estimating and solving again from a record, with no devices."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from hil.errors import RunError
+from hil.loop.events import (
+    Captured,
+    CycleFinished,
+    CycleStarted,
+    Estimated,
+    Event,
+    Solved,
+    SoundingStarted,
+)
+from hil.loop.results import cycle_result, quality
+from hil.loop.search.choice import choose_search
+from hil.loop.setup import Setup
+from hil.loop.values import CycleResult, Measurement, Settings
+
+
+def replay_events(
+    setup: Setup, events: Iterable[Event], changes: Mapping[str, Any]
+) -> Iterator[CycleResult]:
+    """Repeat the recorded steps in order, with `changes` made to each cycle's settings.
+
+    The antennas went where they went, so other settings change the predictions only. A capture
+    whose samples were not kept counts with its recorded reading.
+    """
+    search = choose_search(setup, Settings("", 0.0, 0.0))
+    taken: dict[int, tuple[Measurement, float | None]] = {}
+    predicted_db: float | None = None
+    for event in events:
+        match event:
+            case CycleStarted():
+                search.begin_cycle(replace(event.settings, **changes))
+                taken = {}
+            case SoundingStarted():
+                search.begin_sounding()
+            case Captured():
+                measurement = _read_again(setup, event)
+                search.observe(measurement)
+                taken[measurement.index] = measurement, predicted_db
+            case Estimated():
+                search.estimate(event.fit)
+            case Solved():
+                predicted_db = search.plan(event.here, event.reach).predicted_sinr_db
+            case CycleFinished(result=was):
+                (before, _), (after, expected_db) = (
+                    taken[event.before.index],
+                    taken[event.after.index],
+                )
+                expected_db = predicted_db if expected_db is None else expected_db
+                assert expected_db is not None
+                yield cycle_result(
+                    before, after, expected_db, was.layouts, was.travel_m, was.action
+                )
+
+
+def _read_again(setup: Setup, captured: Captured) -> Measurement:
+    recorded = captured.measurement
+    if captured.iq is None:
+        return recorded
+    reading = setup.read(captured.iq, recorded.beams, recorded.power_dbm, recorded.rx_gain_db)
+    again = replace(recorded, reading=reading)
+    if quality(recorded) and not quality(again):
+        raise RunError(
+            f"capture {recorded.index}",
+            "The pilot that the run found is not in these samples.",
+            "Replay with the recorded settings, from an undamaged copy of the run.",
+        )
+    return again

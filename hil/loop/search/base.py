@@ -1,0 +1,69 @@
+"""What every search does: gather measurements, form a belief, plan, and ask for more layouts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.loop.events import Fit, Reach
+from hil.loop.setup import Setup
+from hil.loop.territory import Territory, same_layout
+from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
+from solver.arrays import Floats
+
+CANDIDATES = 1200
+
+
+class Search(ABC):
+    """Its beliefs and plans depend only on the calls made to it, so a record can be replayed."""
+
+    def __init__(self, setup: Setup, settings: Settings) -> None:
+        self.setup, self.settings = setup, settings
+        self.territory = Territory(setup.bench)
+        self.sounded: list[Measurement] = []  # since the last sounding began
+        self.recent: list[Measurement] = []  # in this cycle
+        self._sounding = False
+
+    def begin_cycle(self, settings: Settings) -> None:
+        self.settings, self.recent, self._sounding = settings, [], False
+
+    def begin_sounding(self) -> None:
+        self.sounded, self._sounding = list(self.recent), True
+
+    def observe(self, measurement: Measurement) -> None:
+        if measurement.reading is not None:
+            self.recent.append(measurement)
+            if self._sounding:
+                self.sounded.append(measurement)
+
+    @abstractmethod
+    def estimate(self, fit: Fit) -> Belief: ...
+
+    @abstractmethod
+    def plan(self, here: Layout, reach: Reach) -> Plan: ...
+
+    @abstractmethod
+    def next_layouts(
+        self, visited: Sequence[Layout], budget: int, rng: np.random.Generator
+    ) -> list[Layout]:
+        """What to sound next, from the last one visited. None when more would change nothing."""
+
+    @abstractmethod
+    def can_follow(self, measurement: Measurement) -> bool:
+        """Whether a small update can bring the belief into line with this measurement."""
+
+    def best_value(
+        self, visited: Sequence[Layout], candidates: Sequence[Layout], worth: Floats, least: float
+    ) -> list[Layout]:
+        """The new candidate that teaches most for its time, if any is worth at least that."""
+        here = visited[-1]
+        worthy = np.flatnonzero(worth > least)
+        if len(worthy):
+            per_second = worth[worthy] / self.territory.seconds(
+                here, [candidates[c] for c in worthy]
+            )
+            for choice in worthy[np.argsort(-per_second, kind="stable")]:
+                layout = self.territory.assigned(here, candidates[choice])
+                if not any(same_layout(layout, other) for other in visited):
+                    return [layout]
+        return []

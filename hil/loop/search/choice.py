@@ -1,0 +1,42 @@
+"""Which search a bench can support."""
+
+from hil.bench.model import ENDS
+from hil.loop.search.array import ArraySearch
+from hil.loop.search.base import Search
+from hil.loop.search.measured import MeasuredSearch
+from hil.loop.search.referenced import ReferencedSearch
+from hil.loop.setup import Setup
+from hil.loop.territory import Territory
+from hil.loop.values import Settings
+
+
+def choose_search(setup: Setup, settings: Settings) -> Search:
+    return _kind(setup)(setup, settings)
+
+
+def _kind(setup: Setup) -> type[Search]:
+    bench, territory = setup.bench, Territory(setup.bench)
+    receive, transmit = (bench.end(end).each_antenna for end in ENDS)
+    if territory.size < bench.loop.max_layouts or any(
+        a.has_pattern_states for a in receive + transmit
+    ):
+        return MeasuredSearch
+
+    synchronised = bench.signal.synchronised
+    fixed = sum(antenna.fixed for antenna in receive)
+    calibrated = synchronised or setup.calibration is not None
+    lone_fixed_sender = len(transmit) == 1 and transmit[0].fixed
+    if calibrated and len(receive) - fixed >= 2 and (synchronised or lone_fixed_sender):
+        return ArraySearch
+
+    # Antennas with fields of their own cannot swap places, so they must not share a region.
+    sender_has_reference = any(a.fixed for a in transmit) and not territory.shares_a_region(
+        "transmitter"
+    )
+    if (
+        fixed
+        and not territory.shares_a_region("receiver")
+        and (synchronised or sender_has_reference)
+    ):
+        return ReferencedSearch
+    return MeasuredSearch

@@ -1,0 +1,114 @@
+"""What every radio sends: the frame, the test interferer and the TBS's streams."""
+
+import threading
+from collections.abc import Mapping
+from functools import cached_property, partial
+
+import numpy as np
+
+from drivers.motion.mover import together
+from drivers.protocols import Radio, Samples
+from drivers.signal.frame import BACKOFF_DB
+from drivers.signal.noise import band_noise, cycle_length, tone
+from hil.bench.checks import LEAST_TX_GAIN_DB
+from hil.bench.wiring import tx_roles
+from hil.loop.control import Control
+from hil.loop.events import Subscriber, TransmitChanged
+from hil.loop.setup import Setup, sent_w
+from hil.loop.values import Beams
+from solver.links import watts
+
+TX_GAIN_STEP_DB = 0.25
+
+
+class Transmitters:
+    def __init__(
+        self, setup: Setup, radios: Mapping[str, Radio], control: Control, emit: Subscriber
+    ) -> None:
+        self._setup, self._radios, self._control, self._emit = setup, radios, control, emit
+        self._sending: dict[str, list[Samples]] = {}
+        self._on = False
+        self._lock = threading.RLock()  # so that nothing is switched on behind a stop's back
+
+    def send(self, beams: Beams | None, power_dbm: float, *, interferer: bool = True) -> None:
+        """Have these beams on the air, or pilots alone. Does nothing on an open bench."""
+        bench = self._setup.bench
+        if not bench.may_transmit:
+            return
+        signals = self._signals(beams, power_dbm, interferer)
+        with self._lock:
+            for name in self._radios:
+                self._control.check()
+                roles = tx_roles(bench, name, self._setup.tbs_antennas)
+                self._load(name, [signals[role][antenna] for role, antenna in roles])
+
+    def silence(self) -> None:
+        """Try every radio. If one could not be silenced, say so afterwards."""
+        with self._lock:
+            self._sending.clear()
+            together([radio.silence for radio in self._radios.values()], lambda: None)
+            self._announce(False)
+
+    def _signals(
+        self, beams: Beams | None, power_dbm: float, interferer: bool
+    ) -> dict[str, Samples]:
+        """Each role's waveforms, in √W."""
+        setup = self._setup
+        frame = setup.frame(beams).waveforms() * np.float32(np.sqrt(sent_w(beams, power_dbm)))
+        signals = {"transmitter": frame, "interferer": self._interference * np.float32(interferer)}
+        if beams and beams.tbs.size:
+            signals["tbs"] = beams.tbs.T.astype(np.complex64) @ self._user_streams
+        else:
+            signals["tbs"] = np.zeros((setup.tbs_antennas, 1), np.complex64)
+        return signals
+
+    def _load(self, name: str, channels: list[Samples]) -> None:
+        previous = self._sending.get(name)
+        if previous is not None and all(map(np.array_equal, previous, channels)):
+            return
+        if any(channel.any() for channel in channels):
+            self._announce(True)
+            length = max(map(len, channels))
+            scale = partial(_scaled, watts(self._setup.bench.radios[name].tx_full_scale_dbm))
+            waveforms, gains_db = zip(*map(scale, channels), strict=True)
+            self._radios[name].transmit(
+                np.array([np.resize(w, length) for w in waveforms]), gains_db
+            )
+        elif previous:
+            self._radios[name].silence()
+        self._sending[name] = channels
+
+    def _announce(self, on: bool) -> None:
+        if on != self._on:
+            self._on = on
+            self._emit(TransmitChanged(on))
+
+    @cached_property
+    def _interference(self) -> Samples:
+        config = self._setup.bench.interferer
+        if config is None:
+            return np.zeros((1, 1), np.complex64)
+        length = cycle_length(self._setup.bench.signal.samples)
+        unit = tone(length) if config.waveform == "tone" else self._noise(1, 0)
+        return unit * np.float32(np.sqrt(watts(config.power_dbm)))
+
+    @cached_property
+    def _user_streams(self) -> Samples:
+        return self._noise(len(self._setup.tbs.users) if self._setup.tbs else 0, 1)
+
+    def _noise(self, streams: int, salt: int) -> Samples:
+        length = cycle_length(self._setup.bench.signal.samples)
+        rng = np.random.default_rng([self._setup.seed, 6, salt])
+        return band_noise(self._setup.frame(None), length, streams, rng)
+
+
+def _scaled(full_scale_w: float, signal: Samples) -> tuple[Samples, float]:
+    """A waveform at the usual level below full scale, and the gain that brings it to its power."""
+    power_w = float(np.mean(np.abs(signal.astype(complex)) ** 2))
+    if not power_w:
+        return signal, LEAST_TX_GAIN_DB
+    exact_db = 10 * np.log10(power_w / full_scale_w) + BACKOFF_DB
+    gain_db = float(
+        np.clip(np.ceil(exact_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB, LEAST_TX_GAIN_DB, 0)
+    )
+    return signal * np.float32(10 ** (-gain_db / 20) / np.sqrt(full_scale_w)), gain_db

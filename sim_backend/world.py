@@ -12,6 +12,8 @@ from sim_backend.changes import Changes, Complexes, Floats, Scene, Situation
 from sim_backend.elements import Element, dragged, gather, point_element
 from sim_backend.frontend import Impairments, Playback, draw_frontend, phase_wander_rad, white_noise
 
+SPLITTER_PAD_DB = 30.0  # the attenuator that protects the receivers
+
 
 @dataclass(frozen=True)
 class Sockets:
@@ -29,15 +31,20 @@ class Instant:
     situation: Situation
     elements: dict[str, list[Element]]
     playing: dict[str, Playback]
+    splitter: bool
 
     def transfer(self, role: str) -> Complexes:
+        if self.splitter:
+            gains = np.zeros((len(self.elements["receiver"]), len(self.elements[role])), complex)
+            gains[:, :1] = (role == "transmitter") * 10 ** (-SPLITTER_PAD_DB / 20)
+            return gains / np.sqrt(len(gains))
         rx_m, rx_sum = gather(self.elements["receiver"])
         tx_m, tx_sum = gather(self.elements[role])
         return rx_sum @ self.scene.transfer(role, tx_m, rx_m, self.situation) @ tx_sum.T
 
     def ambient(self) -> Complexes:
         rx_m, rx_sum = gather(self.elements["receiver"])
-        return rx_sum @ self.scene.ambient(rx_m, self.situation)
+        return rx_sum @ self.scene.ambient(rx_m, self.situation) * (not self.splitter)
 
 
 class World:
@@ -53,6 +60,7 @@ class World:
         seed: int,
     ) -> None:
         self.impairments = impairments
+        self.splitter = False  # cables the first transmit channel to every receive channel
         self._scene, self._radios, self._changes, self._seed = scene, radios, changes, seed
         self._elements = {role: list(map(point_element, at)) for role, at in antennas_m.items()}
         channels = max(len(antennas_m["receiver"]), 4)
@@ -103,7 +111,8 @@ class World:
     def now(self) -> Instant:
         with self._lock:
             elements = {role: list(each) for role, each in self._elements.items()}
-            return Instant(self._scene, self._situation, elements, dict(self._playing))
+            playing = dict(self._playing)
+            return Instant(self._scene, self._situation, elements, playing, self.splitter)
 
     def render(
         self,

@@ -1,6 +1,7 @@
 """The stored gain and phase between receive channels, and the settings that they hold for."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -21,6 +22,7 @@ class Calibration(Model):
     format: Literal["fluidhil-calibration/1"]
     measured_at: str  # UTC, ISO 8601
     radio_serial: str  # empty if the radio tells none
+    tuning_mark: str = ""  # on an FMCOMMS5, where each tuning draws a new phase between the chips
     carrier_hz: Hertz
     sample_rate_hz: Hertz
     rx_gain_db: Number
@@ -49,6 +51,12 @@ def load_calibration(bench: Bench) -> Calibration | None:
     path = bench.receiver.calibration
     if path is None:
         return None
+    if not Path(path).exists():
+        raise InputError(
+            path,
+            "The bench names this calibration, but there is no such file.",
+            "Run `fluidhil calibrate` to make it, or remove `receiver.calibration`.",
+        )
     data = read_json(path)
     check_format(data, "calibration", path)
     calibration = validate(Calibration, data, path)
@@ -69,9 +77,20 @@ def load_calibration(bench: Bench) -> Calibration | None:
     return calibration
 
 
-def require_same_radio(calibration: Calibration, path: object, serial: str) -> None:
+def require_same_radio(
+    calibration: Calibration, path: object, described: Mapping[str, str]
+) -> None:
+    """Refuse one from another radio, or from an earlier tuning of an FMCOMMS5."""
+    serial = described.get("serial", "")
     if calibration.radio_serial != serial:
         raise _stale(path, f"radio {calibration.radio_serial!r}", f"radio {serial!r}")
+    if calibration.tuning_mark != described.get("tuning_mark", ""):
+        raise InputError(
+            path,
+            "The radio has been restarted or tuned since this was measured. That draws a new "
+            "phase between its two chips, so the angles would be wrong.",
+            "Run `fluidhil calibrate` again.",
+        )
 
 
 def _stale(path: object, then: str, now: str) -> InputError:

@@ -107,8 +107,8 @@ class Session:
                 name: device.describe() for name, device in (radios | rigs).items()
             }
             if setup.calibration:
-                serial = self.devices_described[bench.receiver.radio].get("serial", "")
-                require_same_radio(setup.calibration, bench.receiver.calibration, serial)
+                described = self.devices_described[bench.receiver.radio]
+                require_same_radio(setup.calibration, bench.receiver.calibration, described)
             self.world = makers.world
             settle = self._clock.wait if self.world else self._control.sleep
             movers = {end: build_mover(bench, end, rigs, settle) for end in ENDS}

@@ -176,19 +176,28 @@ class Session:
         self._owned = self._may_radiate = True
         link.mute()
         if not (self._tuned and self._kept_its_tuning(link)):
-            settings.check_fit(link.board, self._requested)
-            self.tuning = settings.tune(link.board, link.sdr, self._requested)
-            self.rx_gain_range_db = read_range(link.board.receivers[0], "hardwaregain")
-            link.mute()  # tuning calibrates the transmitter, which powers its oscillator
-            self._tuned = True
+            self._tune(link)
         self._may_radiate = False
         settings.set_rx_gain(link.board, self._rx_gain_db)
         self._start_transmission(link)
 
+    def _tune(self, link: Link) -> None:
+        board = link.board
+        settings.check_fit(board, self._requested)
+        # An FMCOMMS5 that is as we left it keeps the phase between its chips, and its calibration.
+        if settings.read_mark(board) and settings.holds(board, self._requested):
+            self.tuning = settings.read_back(board, self._requested)
+        else:
+            self.tuning = settings.tune(board, link.sdr, self._requested)
+            link.mute()  # tuning calibrates the transmitter, which powers its oscillator
+        self.rx_gain_range_db = read_range(board.receivers[0], "hardwaregain")
+        if self.tuning.rx_channels > 2:
+            self.identity["tuning_mark"] = settings.read_mark(board)
+        self._tuned = True
+
     def _kept_its_tuning(self, link: Link) -> bool:
         """Tuning again draws new phases, so it is done only if the settings were lost."""
-        with suppress(DeviceError):
-            settings.read_back(link.board, self._requested)
+        if settings.holds(link.board, self._requested):
             return True
         if max(self.tuning.rx_channels, self.tuning.tx_channels) > 2:
             cause = "It lost its settings, and with them the phase between its two chips."

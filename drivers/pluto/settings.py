@@ -1,5 +1,6 @@
 """Tuning a radio. Settings outlast a client, so all that matter are written and read back."""
 
+import secrets
 import time
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ RATE_TOLERANCE_HZ = 5
 INTERFACE_DELAY_REGISTERS = (0x6, 0x7)
 SYNC_STEPS = 6
 SYNC_STEP_S = 0.001
+RESTING_PHASES = (90_000, 0)  # of an I and a Q tone generator, in millidegrees
 
 
 def check_fit(board: Board, tuning: Tuning) -> None:
@@ -36,6 +38,7 @@ def check_fit(board: Board, tuning: Tuning) -> None:
 
 def tune(board: Board, sdr: Any, tuning: Tuning) -> Tuning:
     """Apply the tuning and return its read-back."""
+    _write_mark(board, RESTING_PHASES)
     for chip, oscillator in zip(board.chips, board.rx_oscillators, strict=True):
         write(chip, "ensm_mode", "fdd")
         write(oscillator, "powerdown", 0)
@@ -51,7 +54,32 @@ def tune(board: Board, sdr: Any, tuning: Tuning) -> Tuning:
         write(oscillator, "frequency", round(tuning.carrier_hz))
     if len(board.chips) > 1:
         _synchronise(*board.chips)
+        _write_mark(board, (secrets.randbelow(360_000), 1000 + secrets.randbelow(358_000)))
     return read_back(board, tuning)
+
+
+def read_mark(board: Board) -> str:
+    """What tells one tuning of an FMCOMMS5 from the next. Empty if it holds none of ours.
+
+    Each tuning draws a new phase between the chips. The mark is a random number, kept in the phase
+    of two muted tone generators, so that it lasts just as long as the settings do.
+    """
+    phases = tuple(round(read_number(tone, "phase")) for tone in _marked_tones(board))
+    return "" if phases == RESTING_PHASES else "-".join(map(str, phases))
+
+
+def holds(board: Board, tuning: Tuning) -> bool:
+    """Whether it is running as `tune` leaves it."""
+    try:
+        read_back(board, tuning)
+    except DeviceError:
+        return False
+    return all(
+        chip.attrs["ensm_mode"].value == "fdd"
+        and not read_number(oscillator, "powerdown")
+        and ("loopback" not in chip.debug_attrs or chip.debug_attrs["loopback"].value == "0")
+        for chip, oscillator in zip(board.chips, board.rx_oscillators, strict=True)
+    )
 
 
 def read_back(board: Board, tuning: Tuning) -> Tuning:
@@ -79,6 +107,17 @@ def set_rx_gain(board: Board, gain_db: float) -> None:
             raise DeviceError(board.name, cause, "Close other programs, and power-cycle it.")
         write(receiver, "hardwaregain", gain_db)
         board.confirm(f"gain of receiver {number} in dB", receiver, "hardwaregain", gain_db)
+
+
+def _write_mark(board: Board, phases: tuple[int, int]) -> None:
+    for tone, phase in zip(_marked_tones(board), phases, strict=False):
+        write(tone, "phase", phase)
+
+
+def _marked_tones(board: Board) -> list[Any]:
+    """The second tone of the first transmitter, on a board with two chips."""
+    names = ("altvoltage1", "altvoltage3") if len(board.chips) > 1 else ()
+    return [board.dac.find_channel(name, True) for name in names]
 
 
 def _oscillators(board: Board, tuning: Tuning) -> list[Any]:

@@ -1,7 +1,9 @@
 """A whole radio from one boot to the next: its chips, its buffers and its place on the air."""
 
 import errno
+from collections.abc import Sequence
 from dataclasses import dataclass
+from random import Random
 from threading import Condition
 
 import numpy as np
@@ -41,10 +43,12 @@ class Stream:
 class Board:
     """Safe from any thread."""
 
-    def __init__(self, model: Model, air: Air, faults: ArmedFaults) -> None:
+    def __init__(
+        self, model: Model, air: Air, faults: ArmedFaults, chance: Random, extras: Sequence[Device]
+    ) -> None:
         self._model, self._air = model, air
         self.lock = Condition()
-        self.chips = [Chip(model, faults) for _ in range(model.chips)]
+        self.chips = [Chip(model, faults, chance) for _ in range(model.chips)]
         self.dacs = [Dac(model.channels_per_chip) for _ in range(model.chips)]
         self.rx, self.tx = Stream(), Stream()
         self.timeout_ms = 1000
@@ -53,7 +57,8 @@ class Board:
         self._powered = True
         self._queue: ReceiveQueue | None = None
         self._played: NDArray[np.complex64] | None = None  # (channels, period), in counts
-        self.devices = {f"iio:device{n}": device for n, device in enumerate(self._build_devices())}
+        devices = [*self._build_devices(), *extras]
+        self.devices = {f"iio:device{n}": device for n, device in enumerate(devices)}
         self.radiate()
 
     def device(self, device_id: str) -> Device:
@@ -110,6 +115,9 @@ class Board:
         fill_ms = 1000 * self.rx.samples * self.rx.decimation / self.chips[0].rate_hz
         require(self.timeout_ms == 0 or fill_ms <= self.timeout_ms, errno.ETIMEDOUT)
         iq = self._queue.read(self.rx.samples)
+        if len(iq) > (per_chip := self._model.channels_per_chip):
+            turn = np.exp(1j * (self.chips[1].rx.phase_rad - self.chips[0].rx.phase_rad))
+            iq = np.vstack([iq[:per_chip], iq[per_chip:] * turn])
         lanes = np.ascontiguousarray(iq.T, np.complex64).view(np.float32)  # (samples, lanes)
         if len(self.rx.lanes) < lanes.shape[1]:
             lanes = lanes[:, self.rx.lanes]

@@ -1,8 +1,10 @@
 """One AD936x transceiver: its settings, and what it refuses, rounds or clamps."""
 
 import errno
+import math
 import re
 from dataclasses import dataclass
+from random import Random
 
 from sim_backend.iiod.faults import ArmedFaults, Fault
 from sim_backend.iiod.models import Model
@@ -23,6 +25,7 @@ class Path:
     lo_hz: int
     bandwidth_hz: int = 18_000_000
     powered_down: bool = False
+    phase_rad: float = 0.0  # of the oscillator, drawn whenever it is tuned
 
 
 @dataclass
@@ -37,8 +40,8 @@ class Port:
 class Chip:
     """It starts as a real one boots: transmit oscillator on, -10 dB, automatic gain."""
 
-    def __init__(self, model: Model, faults: ArmedFaults) -> None:
-        self._model, self._faults = model, faults
+    def __init__(self, model: Model, faults: ArmedFaults, chance: Random) -> None:
+        self._model, self._faults, self._chance = model, faults, chance
         self.rx, self.tx = Path(2_400_000_000), Path(2_450_000_000)
         self.ports = [Port() for _ in range(model.channels_per_chip)]
         self.rate_hz = 30_720_000
@@ -62,8 +65,8 @@ class Chip:
         model = self._model
         fir = {"voltage_filter_fir_en": Attribute(lambda: int(self.fir_enabled), self._enable_fir)}
         channels = [
-            Channel("altvoltage0", True, _oscillator(self.rx, model.rx_lo_range_hz), "RX_LO"),
-            Channel("altvoltage1", True, _oscillator(self.tx, model.tx_lo_range_hz), "TX_LO"),
+            Channel("altvoltage0", True, self._oscillator(self.rx, model.rx_lo_range_hz), "RX_LO"),
+            Channel("altvoltage1", True, self._oscillator(self.tx, model.tx_lo_range_hz), "TX_LO"),
             Channel("out", False, fir),
         ]
         for index, port in enumerate(self.ports):
@@ -80,6 +83,18 @@ class Chip:
             "direct_reg_access": Attribute(self._read_register, self._access_register),
         }
         return Device(name, channels, attributes, debug)
+
+    def _oscillator(self, path: Path, range_hz: tuple[int, int]) -> dict[str, Attribute]:
+        def tune(text: str) -> None:
+            require(range_hz[0] <= int(text) <= range_hz[1])
+            path.lo_hz = round(round(int(text) / LO_STEP_HZ) * LO_STEP_HZ)
+            path.phase_rad = self._chance.uniform(-math.pi, math.pi)
+
+        return {
+            "frequency": Attribute(lambda: path.lo_hz, tune),
+            "frequency_available": Attribute(lambda: "[{} 1 {}]".format(*range_hz)),
+            "powerdown": stored(path, "powered_down", flag, "{:d}"),
+        }
 
     def _receiver(self, port: Port) -> dict[str, Attribute]:
         def set_gain(text: str) -> None:
@@ -168,15 +183,3 @@ class Chip:
         self._register_address, *value = (int(word, 0) for word in text.split())
         if value:
             self._registers[self._register_address] = value[0]
-
-
-def _oscillator(path: Path, range_hz: tuple[int, int]) -> dict[str, Attribute]:
-    def nearest_step(text: str) -> int:
-        require(range_hz[0] <= int(text) <= range_hz[1])
-        return round(round(int(text) / LO_STEP_HZ) * LO_STEP_HZ)
-
-    return {
-        "frequency": stored(path, "lo_hz", nearest_step),
-        "frequency_available": Attribute(lambda: "[{} 1 {}]".format(*range_hz)),
-        "powerdown": stored(path, "powered_down", flag, "{:d}"),
-    }

@@ -1,8 +1,11 @@
 """An emulated radio, served on a loopback port."""
 
 import socket
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from random import Random
 from threading import Lock, Thread
 from typing import Self
 
@@ -11,7 +14,7 @@ from sim_backend.iiod.board import Board
 from sim_backend.iiod.conversation import Conversation
 from sim_backend.iiod.faults import ArmedFaults, Fault
 from sim_backend.iiod.models import MODELS, ModelName
-from sim_backend.iiod.sysfs import context_xml
+from sim_backend.iiod.sysfs import Device, context_xml
 
 LOOPBACK = "127.0.0.1"
 
@@ -35,16 +38,16 @@ class RadioState:
 
 
 class IiodEmulator:
-    """Serves inside a `with` block. Point libiio at `uri`."""
+    """Serves inside a `with` block. Point libiio at `uri`. It lists `extras` after its own."""
 
-    def __init__(self, air: Air, *, model: ModelName) -> None:
-        self._air, self._model = air, MODELS[model]
-        self._faults = ArmedFaults()
+    def __init__(self, air: Air, *, model: ModelName, extras: Sequence[Device] = ()) -> None:
+        self._model, self._faults = MODELS[model], ArmedFaults()
+        self._boot = partial(Board, self._model, air, self._faults, Random(0), extras)
         self._lock = Lock()
         self._peers: dict[socket.socket, Thread] = {}
 
     def __enter__(self) -> Self:
-        self._board = Board(self._model, self._air, self._faults)
+        self._board = self._boot()
         self._listener = socket.create_server((LOOPBACK, 0))
         port = self._listener.getsockname()[1]
         self.uri = f"ip:{LOOPBACK}:{port}"
@@ -99,7 +102,7 @@ class IiodEmulator:
                 self._cut_connections()
             if fault is Fault.RESET:
                 self._board.power_off()
-                self._board = Board(self._model, self._air, self._faults)
+                self._board = self._boot()
 
     def clear_faults(self) -> None:
         """Plug the radio back in, and forget the faults that last or have yet to strike."""

@@ -10,7 +10,9 @@ def test_channels_come_in_order_at_full_scale_one(any_bench):
     any_bench.air.level, any_bench.air.noise = 0.125 - 0.0625j, 0
     iq = any_bench.open().capture(16)
     expected = (0.125 - 0.0625j) * np.arange(1, any_bench.channels + 1)
-    np.testing.assert_array_equal(iq, np.tile(expected[:, None], 16))
+    np.testing.assert_array_equal(iq[:2], np.tile(expected[:2, None], 16))
+    second_chip = iq[2:] / expected[2:, None]  # it has a phase of its own
+    np.testing.assert_allclose(second_chip * second_chip[:1, :1].conj(), 1, atol=0.005)
 
 
 def test_fewer_channels_than_the_radio_has(any_bench):

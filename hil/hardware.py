@@ -27,14 +27,23 @@ def real_rig(bench: Bench, name: str) -> Rig:
             for a in antennas
         ]
         return SwitchRig(name, port, pixels, baud=config.baud)
-    carriages = [carriage(antenna, config.backlash_mm) for antenna in antennas]
     speed_m_s = config.speed_mm_s / 1000
     return GrblRig(
-        name, port, carriages, speed_m_s=speed_m_s, baud=config.baud, homing=config.homing
+        name,
+        port,
+        carriages(bench, name),
+        speed_m_s=speed_m_s,
+        baud=config.baud,
+        homing=config.homing,
     )
 
 
-def carriage(antenna: AntennaConfig, backlash_mm: float) -> Carriage:
+def carriages(bench: Bench, rig: str) -> list[Carriage]:
+    backlash_mm = bench.rigs[rig].backlash_mm
+    return [_carriage(antenna, backlash_mm) for antenna in rig_load(bench, rig)[1].values()]
+
+
+def _carriage(antenna: AntennaConfig, backlash_mm: float) -> Carriage:
     """Its travel is the region, and the run-up that takes up the backlash."""
     corners_m = antenna.region.grid(extent_m(antenna.region) or 1.0)
     centre_m = (corners_m.min(axis=0) + corners_m.max(axis=0)) / 2

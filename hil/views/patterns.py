@@ -99,6 +99,11 @@ def transmit_pattern(scene: Scene, layout: Layout) -> Pattern:
     return Pattern(layout.transmitter.positions_m, best.precoder, scene.wavelength_m, best.sinr_db)
 
 
+def even_pattern(positions_m: Floats, wavelength_m: float) -> Pattern:
+    """Equal weights on ideal channels: all that can be drawn before anything is measured."""
+    return Pattern(positions_m, np.ones(len(positions_m), complex), wavelength_m, np.nan)
+
+
 def fixed_array(bench: Bench) -> Layout:
     """Where a run starts, at both ends. Pass it to `receive_pattern` for the comparison."""
     return Layout(start_pose(bench, "receiver"), start_pose(bench, "transmitter"))

@@ -1,0 +1,121 @@
+"""The panel of settings and of moves by hand."""
+
+from PyQt5.QtWidgets import QFormLayout, QSpinBox, QWidget
+
+from gui.controller import Controller
+from gui.views.view import View
+from gui.widgets import button, choice, column, number, row, set_options
+from hil.bench.antennas import AntennaConfig
+from hil.bench.model import ENDS, End
+from hil.session import method_names
+from hil.views.state import RunState
+
+SPEEDS = {"Real time": 1.0, "5 × real time": 5.0, "20 × real time": 20.0, "Instant": None}
+FARTHEST_MM = 100_000
+
+
+class Controls(View):
+    period_s = 0.1
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self._controller = controller
+        self._movable: list[tuple[End, int, AntennaConfig]] = []
+        self.method = choice("The solver", {name: name for name in method_names()})
+        self.power = number(-150, 80, " dBm")
+        self.uncertainty = number(0, 90, "°")
+        self.uncertainty.setToolTip("The least error in the interferer's angles to guard against")
+        self.cycles = QSpinBox()
+        self.cycles.setRange(0, 1_000_000)
+        self.cycles.setSpecialValueText("Until stopped")
+        self.speed = choice("How fast simulated stages travel", SPEEDS)
+        self.speed.setCurrentIndex(list(SPEEDS.values()).index(controller.pacer.speedup))
+        self.antenna = choice("The antenna to move")
+        self.x_mm, self.y_mm = (number(-FARTHEST_MM, FARTHEST_MM, " mm") for _ in "xy")
+        self.x_mm.setPrefix("x ")
+        self.y_mm.setPrefix("y ")
+        self.state = QSpinBox()
+        self.state.setPrefix("State ")
+        self.jog_button = button("Jog", self._jog, "Move or switch this antenna")
+        self.measure_button = button("Measure", controller.measure, "Take one capture here")
+
+        self._settings, self._by_hand = QWidget(), QWidget()
+        form = QFormLayout(self._settings)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setSpacing(3)
+        form.addRow("Method", self.method)
+        form.addRow("Power", self.power)
+        form.addRow("Uncertainty", self.uncertainty)
+        form.addRow("Cycles", self.cycles)
+        form.addRow("Speed", self.speed)
+        place = row(self.x_mm, self.y_mm, self.state)
+        actions = row(self.jog_button, self.measure_button)
+        self._by_hand.setLayout(column(self.antenna, place, actions, spacing=3))
+        self.setLayout(column(self._settings, self._by_hand, None, margin=4, spacing=8))
+
+        self.method.activated.connect(lambda: controller.adjust(method=self.method.currentText()))
+        self.power.valueChanged.connect(lambda dbm: controller.adjust(power_dbm=dbm))
+        self.uncertainty.valueChanged.connect(lambda deg: controller.adjust(uncertainty_deg=deg))
+        self.cycles.valueChanged.connect(lambda n: setattr(controller, "cycles", n or None))
+        self.speed.activated.connect(self._set_speed)
+        self.antenna.currentIndexChanged.connect(self._show_antenna)
+
+    def draw(self, state: RunState) -> None:
+        controller = self._controller
+        if self.changed("bench", state.bench):
+            self._list_antennas(state)
+        settings = state.settings if controller.timeline else controller.settings
+        if self.changed("settings", settings, controller.fault):
+            if self.method.findText(settings.method) < 0:
+                self.method.addItem(settings.method)
+            self.method.setCurrentText(settings.method)
+            shown = (self.power, settings.power_dbm), (self.uncertainty, settings.uncertainty_deg)
+            for box, value in shown:
+                box.blockSignals(True)
+                box.setValue(value)
+                box.blockSignals(False)
+        if controller.ready and self.changed("layout", state.layout):
+            self._show_antenna(self.antenna.currentIndex())
+        self._settings.setEnabled(controller.timeline is None)
+        self.cycles.setEnabled(not controller.running)
+        self.speed.setEnabled(state.bench.simulated)
+        self._by_hand.setEnabled(controller.ready)
+        self.jog_button.setEnabled(bool(self._movable))
+
+    def aim(self, end: End, antenna: int, x_mm: float, y_mm: float) -> None:
+        """Fill in a jog, without making it."""
+        self.antenna.setCurrentIndex([entry[:2] for entry in self._movable].index((end, antenna)))
+        self.x_mm.setValue(x_mm)
+        self.y_mm.setValue(y_mm)
+
+    def _list_antennas(self, state: RunState) -> None:
+        self._movable = [
+            (end, number, antenna)
+            for end in ENDS
+            for number, antenna in enumerate(state.bench.end(end).each_antenna)
+            if not antenna.fixed
+        ]
+        names = (f"{end.capitalize()} antenna {number}" for end, number, _ in self._movable)
+        set_options(self.antenna, dict.fromkeys(names))
+
+    def _show_antenna(self, index: int) -> None:
+        if index < 0:
+            return
+        end, number, antenna = self._movable[index]
+        self.state.setVisible(bool(antenna.states))
+        self.state.setMaximum(len(antenna.states or " ") - 1)
+        at_m = self._controller.state.layout.pose(end).positions_m[number]
+        for box, value_m in zip((self.x_mm, self.y_mm), at_m, strict=True):
+            box.setVisible(not antenna.states)
+            box.setValue(1000 * value_m)
+
+    def _set_speed(self) -> None:
+        self._controller.pacer.speedup = self.speed.currentData()
+
+    def _jog(self) -> None:
+        end, number, antenna = self._movable[self.antenna.currentIndex()]
+        if antenna.states:
+            self._controller.jog(end, number, state=self.state.value())
+        else:
+            at_m = self.x_mm.value() / 1000, self.y_mm.value() / 1000
+            self._controller.jog(end, number, position_m=at_m)

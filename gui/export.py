@@ -1,0 +1,33 @@
+"""A plot as a picture or a table."""
+
+import csv
+import io
+from itertools import zip_longest
+
+import numpy as np
+from PyQt5.QtCore import QBuffer, QIODevice
+from PyQt5.QtGui import QImage
+from PyQt5.QtWidgets import QWidget
+
+from gui.plot import Columns
+
+
+def png_bytes(widget: QWidget, scale: int = 2) -> bytes:
+    image = QImage(widget.size() * scale, QImage.Format_RGB32)
+    image.setDevicePixelRatio(scale)
+    widget.render(image)
+    encoded = QBuffer()
+    encoded.open(QIODevice.OpenModeFlag.WriteOnly)
+    image.save(encoded, "PNG")
+    return encoded.data().data()
+
+
+def csv_text(columns: Columns) -> str:
+    """A missing value, or the end of a short column, is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    values = (np.asarray(column, float).ravel().tolist() for column in columns.values())
+    for line in zip_longest(*values, fillvalue=np.nan):
+        writer.writerow(f"{value:.9g}" if value == value else "" for value in line)
+    return text.getvalue()

@@ -1,0 +1,184 @@
+"""The main window: docks the views, and redraws them from the newest state on a timer."""
+
+import time
+from typing import Any
+
+from PyQt5.QtCore import QByteArray, QEvent, QObject, QSettings, QSize, Qt, QTimer
+from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QDialog, QDockWidget, QMainWindow, QToolBar, QWidget, qApp
+
+from gui import theme
+from gui.controller import Controller
+from gui.controls import Controls
+from gui.menus import Menus
+from gui.scrubber import Scrubber
+from gui.status import Status
+from gui.toolbar import Banner, RunBar
+from gui.views.antennas import AntennasView
+from gui.views.beampattern import BeampatternView
+from gui.views.directions import DirectionsView
+from gui.views.link import LinkView
+from gui.views.solver import SolverView
+from gui.views.spectrum import SpectrumView
+from gui.views.view import View
+from gui.widgets import column, on_show
+from hil.loop.values import Layout
+
+FRAME_MS = 16
+LAYOUT_VERSION = 1
+DEFAULT_SIZE = QSize(1680, 980)
+WINDOW_FRAME = QSize(0, 30)
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, controller: Controller, settings: QSettings) -> None:
+        super().__init__()
+        self.controller, self._settings = controller, settings
+        self.setStyleSheet(theme.STYLE)
+        self.beampattern, self.antennas = BeampatternView(), AntennasView()
+        self.link, self.spectrum, self.solver = LinkView(), SpectrumView(), SolverView()
+        self.directions = DirectionsView()
+        self.controls, self.status = Controls(controller), Status(controller)
+        self.banner, self.scrubber = Banner(controller), Scrubber(controller)
+        centre = QWidget()
+        centre.setLayout(column(self.banner, (self.beampattern, 1)))
+        self.setCentralWidget(centre)
+        panels: dict[str, View] = {
+            "Controls": self.controls,
+            "Status": self.status,
+            "Antennas": self.antennas,
+            "Directions": self.directions,
+            "Link": self.link,
+            "Spectrum": self.spectrum,
+            "Solver": self.solver,
+        }
+        self.docks = {name: self._dock(name, view) for name, view in panels.items()}
+        self.menus = Menus(self, controller, self.docks.values(), self.reset_layout)
+        self.run_bar = RunBar(controller, self.menus.bench, self.menus.calibrate)
+        self._toolbar("Run", self.run_bar, Qt.ToolBarArea.TopToolBarArea)
+        self._timeline_bar = self._toolbar(
+            "Timeline", self.scrubber, Qt.ToolBarArea.BottomToolBarArea
+        )
+        self.setMinimumWidth(1000)  # so the stop never folds away into the toolbar's overflow
+
+        self.antennas.previewed.connect(self._preview)
+        self.antennas.aimed.connect(self.controls.aim)
+        self.beampattern.interferer_placed.connect(controller.place_interferer)
+        self._due_s = dict.fromkeys((self.run_bar, *panels.values()), 0.0)
+        self._closing = False
+        self._restore_layout()
+        self.draw_everything()
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._frame)
+        self._timer.start(FRAME_MS)
+        qApp.installEventFilter(self)
+
+    def draw_everything(self) -> None:
+        self._draw_centre()
+        for view in self._due_s:
+            view.draw(self.controller.state)
+
+    def reset_layout(self) -> None:
+        docks = self.docks
+        for corner in (Qt.Corner.TopLeftCorner, Qt.Corner.BottomLeftCorner):
+            self.setCorner(corner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        for corner in (Qt.Corner.TopRightCorner, Qt.Corner.BottomRightCorner):
+            self.setCorner(corner, Qt.DockWidgetArea.RightDockWidgetArea)
+        for area, names in (
+            (Qt.DockWidgetArea.LeftDockWidgetArea, ("Controls", "Status")),
+            (Qt.DockWidgetArea.RightDockWidgetArea, ("Antennas", "Spectrum")),
+            (Qt.DockWidgetArea.BottomDockWidgetArea, ("Link",)),
+        ):
+            for name in names:
+                self.addDockWidget(area, docks[name])
+        self.tabifyDockWidget(docks["Antennas"], docks["Directions"])
+        self.tabifyDockWidget(docks["Spectrum"], docks["Solver"])
+        for dock in docks.values():
+            dock.setFloating(False)
+            dock.show()
+        docks["Antennas"].raise_()
+        docks["Spectrum"].raise_()
+        widths = {"Controls": 205, "Antennas": int(0.3 * self.width())}
+        tall, short = int(0.6 * self.height()), int(0.29 * self.height())
+        heights = {"Controls": 1, "Status": tall, "Antennas": tall, "Spectrum": short + 40}
+        for sizes, direction in (
+            (widths, Qt.Orientation.Horizontal),
+            (heights | {"Link": short}, Qt.Orientation.Vertical),
+        ):
+            self.resizeDocks([docks[name] for name in sizes], list(sizes.values()), direction)
+
+    def close_soon(self) -> None:
+        """For a signal handler, which may interrupt anything, even a repaint."""
+        self._closing = True
+
+    def eventFilter(self, watched: QObject | None, event: Any) -> bool:
+        """Esc stops the bench from anywhere, even with a menu or a dialog open."""
+        if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Escape:
+            self.controller.stop()
+        return False
+
+    def closeEvent(self, event: QCloseEvent) -> None:  # type: ignore[override]
+        """The window stays, and responds, until the devices are safe and the run is on disk."""
+        self._closing = True
+        event.setAccepted(self.controller.shut_down())
+        if event.isAccepted():
+            self._settings.setValue("geometry", self.saveGeometry())
+            self._settings.setValue("docks", self.saveState(LAYOUT_VERSION))
+            self._settings.sync()
+            self._timer.stop()
+            qApp.removeEventFilter(self)
+            for dialog in self.findChildren(QDialog):
+                dialog.close()
+
+    def _frame(self) -> None:
+        if self._closing and self.controller.shut_down():
+            self.close()
+            return
+        self._draw_centre()
+        # One other view a frame, the most overdue, so that the pattern keeps its pace.
+        now_s = time.monotonic()
+        view = min(filter(on_show, self._due_s), key=self._due_s.__getitem__, default=None)
+        if view and self._due_s[view] <= now_s:
+            self._due_s[view] = now_s + view.period_s
+            view.draw(self.controller.state)
+
+    def _draw_centre(self) -> None:
+        controller = self.controller
+        self.scrubber.refresh()
+        self.banner.refresh()
+        self.menus.refresh()
+        self._timeline_bar.setVisible(controller.timeline is not None)
+        self.setWindowTitle(f"{controller.opened.name} – fluidhil")
+        self.beampattern.can_place = controller.can_place_interferer
+        self.beampattern.draw(controller.state)
+
+    def _preview(self, layout: Layout | None) -> None:
+        self.beampattern.preview = layout
+
+    def _dock(self, name: str, view: View) -> QDockWidget:
+        dock = QDockWidget(name, self)
+        dock.setObjectName(name)
+        dock.setWidget(view)
+        return dock
+
+    def _toolbar(self, name: str, widget: QWidget, area: Qt.ToolBarArea) -> QToolBar:
+        bar = QToolBar(name)
+        bar.setObjectName(name)
+        bar.setMovable(False)
+        bar.addWidget(widget)
+        self.addToolBar(area, bar)
+        self.setContextMenuPolicy(
+            Qt.ContextMenuPolicy.NoContextMenu
+        )  # its menu could hide the bar, stop and all
+        return bar
+
+    def _restore_layout(self) -> None:
+        geometry, docks = self._settings.value("geometry"), self._settings.value("docks")
+        if not (isinstance(geometry, QByteArray) and self.restoreGeometry(geometry)):
+            screen = self.screen()
+            room = screen.availableSize() if screen else DEFAULT_SIZE
+            self.resize(DEFAULT_SIZE.boundedTo(room - WINDOW_FRAME))
+        self.reset_layout()
+        if isinstance(docks, QByteArray):
+            self.restoreState(docks, LAYOUT_VERSION)

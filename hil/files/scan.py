@@ -86,7 +86,8 @@ def _field(table: Table) -> Complexes:
             "Check the column's unit.",
         )
     phase_rad = np.deg2rad(phase) if table.columns["phase"].unit == "deg" else phase
-    return (10 ** (magnitude / 20) if in_db else magnitude) * np.exp(1j * phase_rad)
+    amplitude = 10 ** (magnitude / 20) if in_db else magnitude
+    return np.asarray(amplitude * np.exp(1j * phase_rad), complex)
 
 
 def _rows_at_one_frequency(table: Table, wanted_hz: float | None) -> tuple[list[int], float | None]:

@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.errors import RunError
+from hil.terminal import JsonFlag, notices, print_json, results
+
+MAX_LINES_SHOWN = 100
+
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Local worker processes. [default: one a core]")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
+]
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="SWEEP.toml")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: SWEEP-results, beside the file]")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a grid of parameters, methods and seeds. Run it again to carry on after a stop."""
+    from itertools import islice
+
+    from hil.sweep.display import progress_bar, summary_table
+    from hil.sweep.load import load_sweep
+    from hil.sweep.run import carry_out, open_pool
+    from hil.sweep.summary import count_statuses, summarise
+
+    plan = load_sweep(file)
+    folder = out or file.with_name(f"{file.stem}-results")
+    with open_pool(workers, scheduler) as pool, progress_bar(file.name) as progress:
+        table = carry_out(plan, folder, pool, progress)
+    if as_json:
+        for line in summarise(plan, table):
+            print_json(line)
+    else:
+        results.print(summary_table(plan, islice(summarise(plan, table), MAX_LINES_SHOWN)))
+    counts = count_statuses(table)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+    notices.print(f"Rows: {tally}. They are in {table}, and all the means in summary.csv.")
+    if counts["failed"] == counts.total():
+        raise RunError(table, "Every trial failed.", "Its message column says why.")

@@ -1,11 +1,13 @@
 """A sweep's progress and summary in the terminal."""
 
+import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from rich import progress
+from rich.console import JustifyMethod
 from rich.table import Table
 
 from hil.sweep.plan import Sweep
@@ -50,9 +52,8 @@ def summary_table(plan: Sweep, lines: Iterable[dict[str, Any]]) -> Table:
     shown = plan.study.averaged[:2]
     table = Table(box=None, caption="Means over the rows that are ok, ± the 95 % interval")
     for heading in (*keys, "ok", *shown):
-        table.add_column(
-            heading, justify="left" if heading == "method" else "right", overflow="fold"
-        )
+        justify: JustifyMethod = "left" if heading == "method" else "right"
+        table.add_column(re.sub("[._]", "\n", heading), justify=justify, overflow="fold")
     for line in lines:
         table.add_row(
             *(str(grid_cell(line[key])) for key in keys),

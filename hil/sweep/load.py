@@ -61,6 +61,8 @@ _ScenarioTables = create_model(
 
 def load_sweep(path: str | Path) -> Sweep:
     data = read_toml(path)
+    if not data:
+        raise InputError(path, "The file is empty.", "Give at least its methods and seeds.")
     check_format(data, "sweep", path, required=False)
     file = validate(SweepFile, data, path)
     parameters, grid = dict(_flattened(file.parameters)), _grid(file, path)

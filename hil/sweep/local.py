@@ -111,6 +111,7 @@ class _Worker:
                 [sys.executable, "-P", "-m", "hil.sweep.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
+                start_new_session=True,  # out of reach of Ctrl-C even while it starts up
                 env={**os.environ, **environment, "PYTHONPATH": os.pathsep.join(search_path)},
             )
         pickle.load(self._process.stdout)

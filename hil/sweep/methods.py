@@ -28,9 +28,8 @@ def pack_method(name: str) -> bytes | None:
     if function is None:
         return None
     module = sys.modules.get(getattr(function, "__module__", ""))
-    added = (
-        module is not None and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    )
+    settled = sys.stdlib_module_names | cloudpickle.list_registry_pickle_by_value()
+    added = module is not None and module.__name__ not in settled
     if added:
         cloudpickle.register_pickle_by_value(module)
     try:

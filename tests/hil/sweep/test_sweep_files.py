@@ -62,6 +62,7 @@ def test_a_bench_takes_dotted_keys_in_any_case(loaded):
     ("text", "message"),
     [
         ("seed = 3", "seed: There is no such key. Did you mean seeds?"),
+        ("# nothing yet", "The file is empty"),
         ("seeds = 0", "seeds: 0 is out of range"),
         ("seeds = [1, -1]", "seeds[1]: -1 is out of range"),
         ("seeds = [1, 1]", "seeds: A value is listed twice"),

@@ -1,0 +1,159 @@
+"""A run folder's files, and the set-up that it holds from its first moment."""
+
+import importlib.metadata
+import json
+import platform
+import secrets
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from pydantic import BaseModel, ConfigDict, Field
+
+from hil.bench.load import PATH_FIELDS, bench_data, load_bench
+from hil.bench.model import Bench
+from hil.errors import InputError
+from hil.files.atomic import write_atomically
+from hil.files.documents import check_format, read_json, validate
+from hil.files.lock import exclusive
+
+FORMAT = "fluidhil-run/1"
+HEADER, BENCH, ORIGINAL_BENCH = "run.json", "bench.toml", "bench.original.toml"
+EVENTS, CAPTURES, DESIGN, CYCLES = "events.jsonl", "captures", "design.json", "cycles.csv"
+LOCK = ".fluidhil-lock"
+SETUP_FILES = (HEADER, BENCH, ORIGINAL_BENCH, *(f"{key}.json" for _, key in PATH_FIELDS))
+LIBRARIES = ("fluidhil", "numpy", "scipy", "numba", "sigmf", "pyadi-iio", "pylibiio", "pyserial")
+
+
+class Header(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+    format: str
+    started_at: str  # UTC, ISO 8601
+    simulated: bool
+    seed: int = Field(ge=0)
+    cycles: int | None = Field(ge=1)  # as first asked for; None runs until stopped
+    software: dict[str, str]
+
+
+def new_run_folder(parent: Path = Path("runs")) -> Path:
+    """A name that no run has, which sorts by time. The recorder creates the folder."""
+    return parent / f"{datetime.now():%Y-%m-%d_%H%M%S}_{secrets.token_hex(2)}"
+
+
+def is_run_folder(path: str | Path) -> bool:
+    return (Path(path) / HEADER).is_file()
+
+
+def locked(folder: Path) -> AbstractContextManager[None]:
+    return exclusive(folder / LOCK, "Another run is writing to this folder.")
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold a folder for a new run. If no event is recorded, leave the disk as it was found."""
+    require_unused(folder)
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    ours = False
+    try:
+        with locked(folder):
+            require_unused(folder)  # another run may have come and gone meanwhile
+            ours = True
+            yield
+    finally:
+        if ours and not (folder / EVENTS).exists():
+            with suppress(OSError):
+                for name in (*SETUP_FILES, LOCK):
+                    (folder / name).unlink(missing_ok=True)
+                for path in created:
+                    path.rmdir()
+
+
+def require_unused(folder: Path) -> None:
+    if is_run_folder(folder):
+        raise InputError(
+            folder,
+            "It already holds a run, and a run is never overwritten.",
+            "Choose another folder, or carry that run on with --resume.",
+        )
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(folder, "It is a file.", "Name a new or empty folder.")
+    names = {path.name for path in folder.iterdir()}
+    # What a kill left of a run that had not begun may be replaced.
+    spare = {LOCK, *SETUP_FILES} if LOCK in names else set()
+    if any(name not in spare and not _is_litter(name) for name in names):
+        raise InputError(folder, "It already holds other files.", "Name a new or empty folder.")
+
+
+def _is_litter(name: str) -> bool:
+    return name == ".DS_Store" or (name.startswith(".") and name.endswith(".partial"))
+
+
+def write_setup(
+    folder: Path, bench: Bench, seed: int, cycles: int | None, bench_file: Path | None
+) -> None:
+    """All that a resume or a replay needs. The header comes last, and vouches for the rest."""
+    data = bench_data(bench, defaults=True)
+    for table, key in PATH_FIELDS:
+        if named := data[table].get(key):
+            data[table][key] = f"{key}.json"
+            write_atomically(folder / f"{key}.json", Path(named).read_bytes())
+    if bench_file:
+        write_atomically(folder / ORIGINAL_BENCH, bench_file.read_bytes())
+    write_atomically(folder / BENCH, tomlkit.dumps(data))
+    header = Header(
+        format=FORMAT,
+        started_at=utc_now(),
+        simulated=bench.simulated or bench.emulated,
+        seed=seed,
+        cycles=cycles,
+        software=software_versions(),
+    )
+    write_atomically(folder / HEADER, json.dumps(header.model_dump(), indent=2) + "\n")
+
+
+def read_header(folder: Path) -> Header:
+    if not is_run_folder(folder):
+        if (folder / LOCK).exists() and not (folder / EVENTS).exists():
+            remedy = "Start it again; --out may name this same folder."
+            raise InputError(folder, "The run was cut off before it began.", remedy)
+        cause = f"It has no {HEADER}, so it is not a run." if folder.exists() else "It is missing."
+        raise InputError(folder, cause, "Name a folder that `fluidhil run` wrote.")
+    data = read_json(folder / HEADER)
+    check_format(data, "run", folder / HEADER)
+    return validate(Header, data, folder / HEADER)
+
+
+def read_bench(folder: Path) -> Bench:
+    return load_bench(folder / BENCH)
+
+
+def is_same_bench(one: Bench, other: Bench) -> bool:
+    """The files that they name count by their contents."""
+
+    def contents(bench: Bench) -> dict[str, Any]:
+        data = bench_data(bench, defaults=True)
+        for table, key in PATH_FIELDS:
+            if named := data[table].get(key):
+                data[table][key] = read_json(named)
+        return data
+
+    return contents(one) == contents(other)
+
+
+def software_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "system": platform.platform()}
+    for name in LIBRARIES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions
+
+
+def utc_now() -> str:
+    return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"

@@ -1,0 +1,55 @@
+"""A run's events again, one at a time, however long the run was."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hil.loop.events import Captured, CycleFinished, CycleStarted, Event, RunStarted
+from hil.loop.values import CycleResult, Measurement
+from hil.records import schema
+from hil.records.captures import read_iq
+from hil.records.folder import EVENTS, read_bench, read_header
+from hil.records.log import Line, read_lines
+
+__all__ = ["read_events", "read_iq", "read_results", "read_timed_events"]
+
+
+def read_events(folder: str | Path, *, iq: bool = False) -> Iterator[Event]:
+    """With `iq`, a `Captured` has its samples if they were kept. `CaughtUp` marks a resume."""
+    return (event for _, event in read_timed_events(folder, iq=iq))
+
+
+def read_timed_events(folder: str | Path, *, iq: bool = False) -> Iterator[tuple[float, Event]]:
+    """Each event with its time, in seconds since 1970."""
+    folder = Path(folder)
+    header, bench = read_header(folder), read_bench(folder)
+    in_cycle: dict[int, Measurement] = {}
+    for line in standing_lines(folder):
+        with line.decoding() as entry:
+            kind, fields = schema.EVENTS[line.name][0], schema.decode_fields(entry)
+            if kind is RunStarted:
+                fields |= {"bench": bench, "seed": header.seed}
+            elif kind is CycleStarted:
+                in_cycle = {}
+            elif kind is Captured:
+                index = fields["measurement"].index
+                in_cycle[index] = fields["measurement"]
+                fields["iq"] = read_iq(folder, index) if iq and entry["iq"] else None
+            elif kind is CycleFinished:
+                fields |= {key: in_cycle[fields[key]] for key in ("before", "after")}
+            timed = float(entry["time"]), kind(**fields)
+        yield timed
+
+
+def read_results(folder: Path) -> Iterator[CycleResult]:
+    for line in standing_lines(folder):
+        if line.name == "cycle_finished":
+            with line.decoding() as entry:
+                result = schema.RESULT.decode(entry["result"])
+            yield result
+
+
+def standing_lines(folder: Path, until_byte: int | None = None) -> Iterator[Line]:
+    """Without a later release's new events, and without steps that a resume set aside."""
+    for line in read_lines(folder / EVENTS, until_byte):
+        if line.name in schema.EVENTS and not line.entry.get("set_aside"):
+            yield line

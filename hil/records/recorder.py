@@ -1,0 +1,195 @@
+"""The subscriber that writes a run folder."""
+
+import json
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Self
+
+from hil.bench.model import Bench
+from hil.errors import RunError
+from hil.files.atomic import write_atomically
+from hil.files.problem import design_json
+from hil.files.tables import write_csv
+from hil.loop.events import (
+    Captured,
+    Capturing,
+    CycleFinished,
+    Event,
+    Notice,
+    RunEnded,
+    RunStarted,
+    TransmitChanged,
+)
+from hil.loop.values import CycleResult, Plan
+from hil.records import schema, space
+from hil.records.captures import capture_bytes, write_capture
+from hil.records.folder import (
+    CYCLES,
+    DESIGN,
+    EVENTS,
+    claimed,
+    locked,
+    read_header,
+    software_versions,
+    write_setup,
+)
+from hil.records.log import LogWriter
+from hil.records.reader import read_results
+from hil.records.resumption import Resumption
+
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    """Records one run, from `RunStarted` to `RunEnded`, and passes over any event outside it.
+
+    Enter it first. A capture is on the disk for good when its `Captured` returns. If no run starts,
+    no folder is left. `bench_file` is the user's own, to be kept as it is.
+    """
+
+    def __init__(
+        self, folder: str | Path, *, bench_file: Path | None = None, resume: bool = False
+    ) -> None:
+        self.folder, self._bench_file, self._resume = Path(folder), bench_file, resume
+        self.resumption: Resumption | None = None
+        self._stack, self._lock = ExitStack(), threading.RLock()
+        self._log: LogWriter | None = None
+        self._prepared, self._started = resume, False
+        self._captures_with_iq, self._warned = 0, False
+        self._plan: Plan | None = None  # of the last finished cycle
+        self._failure: RunError | None = None  # from a moment when raising was not safe
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            if self._resume:
+                read_header(self.folder)
+                stack.enter_context(locked(self.folder))
+                self.resumption = Resumption(self.folder)
+            else:
+                stack.enter_context(claimed(self.folder))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        with self._lock:
+            self._log = None
+            self._stack.close()
+        if self._failure and kind is None:
+            raise self._failure
+
+    def prepare(self, bench: Bench, seed: int, cycles: int | None) -> None:
+        """Store the set-up ahead of the run, so that even a kill while it connects is resumable."""
+        space.require_room_for_run(self.folder, bench, cycles)
+        write_setup(self.folder, bench, seed, cycles, self._bench_file)
+        self._prepared = True
+
+    def __call__(self, event: Event) -> None:
+        if type(event) not in schema.NAMES:
+            return
+        # Nothing may get in the way of silencing, or hide why a run ended.
+        may_raise = not isinstance(event, TransmitChanged | RunEnded)
+        with self._lock, self._writing(may_raise):
+            if isinstance(event, RunStarted):
+                self._start(event)
+            elif self._log:
+                if isinstance(event, CycleFinished):
+                    self._plan = event.plan
+                if self.resumption is None or self.resumption.is_new(event):
+                    self._record(event)
+
+    @contextmanager
+    def _writing(self, may_raise: bool) -> Iterator[None]:
+        if self._failure and may_raise and self._log:
+            raise self._failure
+        try:
+            yield
+        except OSError as error:
+            self._failure = RunError(
+                error.filename or self.folder,
+                f"The run could not be written: {error.strerror or error}.",
+                "Free some space or reconnect the disk, then use `fluidhil run --resume`.",
+            )
+            if may_raise:
+                raise self._failure from None
+
+    def _start(self, event: RunStarted) -> None:
+        if self._started:
+            raise RunError(self.folder, "It already holds a run.", "Record to another folder.")
+        self._started, self._bench = True, event.bench
+        if not self._prepared:
+            self.prepare(event.bench, event.seed, event.cycles)
+        entry, intact_bytes = schema.encode(event), 0
+        if self.resumption:
+            intact_bytes = self.resumption.summary.intact_bytes
+            self._captures_with_iq = self.resumption.summary.captures_with_iq
+        if intact_bytes:
+            entry |= {"event": "run_resumed", "software": software_versions()}
+        self._log = LogWriter(self.folder / EVENTS, intact_bytes)
+        self._stack.callback(self._log.close)
+        self._append(entry)
+
+    def _record(self, event: Event) -> None:
+        entry = schema.encode(event)
+        match event:
+            case Capturing():
+                iq_bytes = capture_bytes(self._bench) if self._may_keep_iq() else 0
+                space.require_room_for_capture(self.folder, iq_bytes)
+            case Captured():
+                entry["iq"] = self._keep_iq(event)
+            case RunEnded():
+                self._end(event)
+                return
+        self._append(entry)
+        if isinstance(event, CycleFinished):
+            self._write_design(durable=False)
+
+    def _may_keep_iq(self) -> bool:
+        needed_bytes = (self._captures_with_iq + 1) * capture_bytes(self._bench)
+        return needed_bytes <= space.iq_limit_bytes(self._bench)
+
+    def _keep_iq(self, event: Captured) -> bool:
+        if event.iq is not None and self._may_keep_iq():
+            write_capture(self.folder, self._bench, event.measurement, event.iq)
+            self._captures_with_iq += 1
+            return True
+        if self._bench.record.max_iq_mb and not self._warned:
+            self._warned = True
+            text = (
+                f"The limit of {self._bench.record.max_iq_mb:g} MB of IQ is reached. From capture "
+                f"{event.measurement.index} on, only what was read from the samples is kept."
+            )
+            log.warning(text)
+            self._append(schema.encode(Notice("warning", text)))
+        return False
+
+    def _end(self, event: RunEnded) -> None:
+        """A run counts as finished only once its results are written."""
+        try:
+            if event.outcome == "finished":
+                self._write_results()
+            self._append(schema.encode(event))
+            if event.outcome != "finished":
+                with suppress(OSError):
+                    self._write_results()
+        finally:
+            self._log = None
+
+    def _write_results(self) -> None:
+        if self.resumption is None or self.resumption.has_repeated_all:
+            self._write_design(durable=True)
+        header = [field.name for field in fields(CycleResult)]
+        write_csv(self.folder / CYCLES, header, map(astuple, read_results(self.folder)))
+
+    def _write_design(self, *, durable: bool) -> None:
+        if self._plan:
+            text = json.dumps(design_json(self._plan.design)) + "\n"
+            write_atomically(self.folder / DESIGN, text, durable=durable)
+
+    def _append(self, entry: schema.Entry) -> None:
+        assert self._log
+        self._log.append({"event": entry["event"], "time": round(time.time(), 3)} | entry)

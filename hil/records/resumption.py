@@ -1,0 +1,103 @@
+"""Taking up an interrupted run.
+
+The loop runs again from its start, on the recorded measurements. It thereby repeats every recorded
+step, and also those that it had no time to record, so what is new is told by following the log.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from hil.errors import RunError
+from hil.files.atomic import write_atomically
+from hil.loop.events import CaughtUp, Event, RunEnded
+from hil.loop.values import Measurement
+from hil.records import schema
+from hil.records.captures import capture_paths
+from hil.records.folder import EVENTS, read_header
+from hil.records.log import read_lines, to_line
+from hil.records.reader import standing_lines
+from hil.records.summary import summarise
+
+
+class Resumption:
+    """The caller holds the folder's lock."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.summary = folder, summarise(folder)
+        if self.summary.outcome == "failed" and self.summary.deaf_from_line:
+            _set_aside(folder, self.summary.deaf_from_line, self.summary.resumes + 1)
+            self.summary = summarise(folder)
+        self._steps = self._recorded_steps()
+        self._after_last_step: Counter[str] = Counter()
+        self._expected = next(self._steps, None)
+        self._caught_up = False
+
+    @property
+    def has_repeated_all(self) -> bool:
+        return self._expected is None
+
+    def journal(self) -> Iterator[Measurement]:
+        for line in standing_lines(self._folder, self.summary.intact_bytes):
+            if line.name == "captured":
+                with line.decoding() as entry:
+                    measurement = schema.MEASUREMENT.decode(entry["measurement"])
+                yield measurement
+
+    def is_new(self, event: Event) -> bool:
+        if self._caught_up or isinstance(event, RunEnded):
+            return True
+        name = schema.NAMES[type(event)]
+        if self._expected is not None:
+            if name == self._expected:
+                self._expected = next(self._steps, None)
+            elif name in schema.STEPS or isinstance(event, CaughtUp):
+                raise self._diverged()
+            return False
+        if isinstance(event, CaughtUp):
+            self._caught_up = True
+            return False
+        if name in schema.STEPS:
+            self._after_last_step.clear()
+            return True
+        key = to_line(schema.encode(event))
+        self._after_last_step[key] -= 1
+        return self._after_last_step[key] < 0
+
+    def _recorded_steps(self) -> Iterator[str]:
+        """Once they are used up, what the log holds after the last one has been counted."""
+        for line in standing_lines(self._folder, self.summary.intact_bytes):
+            if line.name in schema.STEPS:
+                yield line.name
+            elif line.number > self.summary.last_step_line:
+                untimed = {key: value for key, value in line.entry.items() if key != "time"}
+                self._after_last_step[to_line(untimed)] += 1
+
+    def _diverged(self) -> RunError:
+        version = read_header(self._folder).software.get("fluidhil", "of that time")
+        return RunError(
+            self._folder,
+            "From the recorded captures the loop now takes other steps than it did, so the run "
+            "cannot be carried on. Nothing was moved.",
+            f"Resume with fluidhil {version} and the bench file as recorded, or start a new run.",
+        )
+
+
+def _set_aside(folder: Path, from_line: int, attempt: int) -> None:
+    """The captures whose lack of a pilot ended the run would end it again, so they are retaken."""
+    indices: list[int] = []
+
+    def marked() -> Iterator[str]:
+        for line in read_lines(folder / EVENTS):
+            entry = line.entry
+            if line.number >= from_line and line.name in schema.STEPS and "set_aside" not in entry:
+                entry = entry | {"set_aside": attempt}
+                if line.name == "captured":
+                    with line.decoding():
+                        indices.append(int(entry["measurement"]["index"]))
+            yield to_line(entry)
+
+    write_atomically(folder / EVENTS, marked())
+    for index in indices:
+        for path in filter(Path.exists, capture_paths(folder, index)):
+            path.replace(path.with_stem(f"{path.stem}-set-aside-{attempt}"))

@@ -1,0 +1,98 @@
+"""Running, resuming and replaying, for the commands and the Python API alike."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from hil.bench.load import PRESETS, override
+from hil.bench.model import Bench
+from hil.compilation import ensure_compiled
+from hil.errors import InputError
+from hil.loop.events import Subscriber
+from hil.loop.replay import replay_events
+from hil.loop.values import CycleResult
+from hil.records.folder import read_bench, read_header
+from hil.records.reader import read_events
+from hil.records.recorder import Recorder
+from hil.records.summary import Summary, summarise
+from hil.session import Session, settings_of, setup_of
+
+log = logging.getLogger(__name__)
+
+
+def bench_file_of(source: Bench | str | Path) -> Path | None:
+    """The user's own file, where the bench came from one."""
+    is_preset = isinstance(source, str) and source.lower() in PRESETS
+    return None if is_preset or isinstance(source, Bench) else Path(source)
+
+
+def start_run(
+    bench: Bench,
+    seed: int,
+    cycles: int,
+    folder: Path | None,
+    on_event: Subscriber,
+    bench_file: Path | None = None,
+) -> None:
+    session = Session(bench, seed=seed)
+    with ExitStack() as stack:
+        if folder is not None:
+            recorder = stack.enter_context(Recorder(folder, bench_file=bench_file))
+            recorder.prepare(bench, seed, cycles)
+            session.subscribe(recorder)  # first, so that nothing is shown before it is safe
+        session.subscribe(on_event)
+        stack.enter_context(session).run(cycles)
+
+
+def resume_run(folder: Path, cycles: int | None, on_event: Subscriber) -> None:
+    """`on_event` hears the earlier cycles too. A finished run is only read, with no devices."""
+    summary = summarise(folder)
+    if summary.outcome == "finished" and _cycles_to_run(summary, cycles) == summary.cycles_finished:
+        for event in read_events(folder):
+            on_event(event)
+        return
+    session = Session(read_bench(folder), seed=read_header(folder).seed)
+    with Recorder(folder, resume=True) as recorder, session:
+        resumption = recorder.resumption
+        assert resumption
+        session.subscribe(recorder)
+        session.subscribe(on_event)
+        session.run(
+            _cycles_to_run(resumption.summary, cycles),
+            journal=resumption.journal(),
+            settings_by_cycle=resumption.summary.settings_by_cycle,
+        )
+
+
+def _cycles_to_run(summary: Summary, asked: int | None) -> int | None:
+    if asked is not None and asked < summary.cycles_started:
+        raise InputError(
+            "cycles",
+            f"The run has already begun cycle {summary.cycles_started}, so it cannot have {asked}.",
+            "Give the number of cycles in all, the earlier ones included.",
+        )
+    return asked or summary.cycles
+
+
+def replay_run(
+    folder: Path,
+    method: str | None,
+    uncertainty_deg: float | None,
+    announce: Callable[[str], None] = log.warning,
+) -> Iterator[CycleResult]:
+    summary, bench = summarise(folder), read_bench(folder)
+    asked = {"method": method, "uncertainty_deg": uncertainty_deg}
+    asked = {key: value for key, value in asked.items() if value is not None}
+    checked = settings_of(override(bench, {f"loop.{key}": v for key, v in asked.items()}, "replay"))
+    if not summary.cycles_finished:
+        raise InputError(folder, "No cycle of this run finished.", "Carry it on with --resume.")
+    if without := summary.captures - summary.captures_with_iq:
+        announce(
+            f"The IQ of {without} of the {summary.captures} captures was not kept, so their "
+            "recorded readings are used."
+        )
+    ensure_compiled(announce)
+    setup = setup_of(bench, read_header(folder).seed)
+    changes = {key: getattr(checked, key) for key in asked}
+    return replay_events(setup, read_events(folder, iq=True), changes)

@@ -1,0 +1,164 @@
+"""How events are stored. Every later release reads this: add keys and events, change none."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from drivers.protocols import Pose
+from drivers.signal.reading import LinkQuality, Reading
+from hil.loop import events
+from hil.loop.values import (
+    Arrival,
+    Beams,
+    Belief,
+    CycleResult,
+    Layout,
+    Measurement,
+    Plan,
+    Settings,
+)
+from hil.records.codec import (
+    ARRAY,
+    FLAG,
+    NUMBER,
+    POINTS,
+    TEXT,
+    WHOLE,
+    Codec,
+    mapping,
+    optional,
+    record,
+    sequence,
+)
+from solver.problem import Design, Paths
+
+Entry = dict[str, Any]  # one line of the log
+
+NUMBERS = sequence(NUMBER)
+DEVICES = mapping(mapping(TEXT))
+POSE = record(Pose, positions_m=POINTS, states=sequence(optional(WHOLE)))
+LAYOUT = record(Layout, receiver=POSE, transmitter=POSE)
+SETTINGS = record(Settings, method=TEXT, power_dbm=NUMBER, uncertainty_deg=NUMBER)
+QUALITY = record(
+    LinkQuality,
+    sinr_db=NUMBER,
+    sinr_std_db=NUMBER,
+    bit_errors=WHOLE,
+    bits=WHOLE,
+    evm=NUMBER,
+    combiner=ARRAY,
+    constellation=ARRAY,
+)
+READING = record(
+    Reading,
+    channel=ARRAY,
+    covariance_w=ARRAY,
+    symbols=WHOLE,
+    pilot_energy_w=NUMBER,
+    frequency_offset_hz=NUMBER,
+    quality=optional(QUALITY),
+)
+MEASUREMENT = record(
+    Measurement,
+    index=WHOLE,
+    cycle=WHOLE,
+    purpose=TEXT,
+    layout=LAYOUT,
+    beams=optional(record(Beams, lbs=ARRAY, tbs=ARRAY)),
+    power_dbm=NUMBER,
+    rx_gain_db=NUMBER,
+    clipped=FLAG,
+    reading=optional(READING),
+)
+ARRIVALS = sequence(record(Arrival, direction=NUMBERS, direction_std=NUMBERS, power_db=NUMBER))
+PATHS = record(
+    Paths,
+    departures=ARRAY,
+    arrivals=ARRAY,
+    gains=ARRAY,
+    rx_weights=optional(ARRAY),
+    tx_weights=optional(ARRAY),
+)
+BELIEF = record(
+    Belief,
+    link=PATHS,
+    interference_arrivals=ARRAY,
+    interference_factor=ARRAY,
+    interference_weights=optional(ARRAY),
+    noise_w=NUMBER,
+    uncertainty_deg=NUMBER,
+    wanted=ARRIVALS,
+    departures=ARRIVALS,
+    interferers=ARRIVALS,
+    channel_gains=optional(ARRAY),
+    plane_waves=FLAG,
+)
+DESIGN = record(
+    Design,
+    lbs_positions_m=POINTS,
+    aerial_positions_m=POINTS,
+    lbs_precoder=ARRAY,
+    combiner=ARRAY,
+    tbs_precoders=ARRAY,
+    worst_case_rate=NUMBER,
+    history=NUMBERS,
+    seconds=NUMBER,
+)
+PLAN = record(
+    Plan,
+    layout=LAYOUT,
+    design=DESIGN,
+    predicted_sinr_db=NUMBER,
+    user_rates=NUMBERS,
+    user_min_rates=NUMBERS,
+)
+RESULT = record(
+    CycleResult,
+    cycle=WHOLE,
+    sinr_before_db=NUMBER,
+    sinr_after_db=NUMBER,
+    predicted_sinr_db=NUMBER,
+    ber_before=NUMBER,
+    ber_after=NUMBER,
+    layouts=WHOLE,
+    gain_db=NUMBER,
+    gain_std_db=NUMBER,
+    travel_m=NUMBER,
+    action=TEXT,
+)
+CAPTURE_INDEX = Codec(lambda measurement: measurement.index, WHOLE.decode)
+
+# The bench, the seed and the samples have files of their own, and `Moving` is not stored.
+EVENTS: dict[str, tuple[type, dict[str, Codec]]] = {
+    "run_started": (events.RunStarted, {"cycles": optional(WHOLE), "devices": DEVICES}),
+    "run_resumed": (events.CaughtUp, {}),
+    "run_ended": (events.RunEnded, {"outcome": TEXT, "message": TEXT}),
+    "cycle_started": (events.CycleStarted, {"cycle": WHOLE, "settings": SETTINGS}),
+    "progress": (events.Progress, {"phase": TEXT, "done": WHOLE, "total": WHOLE}),
+    "notice": (events.Notice, {"level": TEXT, "text": TEXT}),
+    "transmit_changed": (events.TransmitChanged, {"on": FLAG}),
+    "move_started": (events.MoveStarted, {"target": LAYOUT}),
+    "capturing": (events.Capturing, {"index": WHOLE}),
+    "captured": (events.Captured, {"measurement": MEASUREMENT}),
+    "sounding_started": (events.SoundingStarted, {}),
+    "estimated": (events.Estimated, {"fit": TEXT, "belief": BELIEF}),
+    "solved": (events.Solved, {"plan": PLAN, "here": LAYOUT, "reach": TEXT}),
+    "cycle_finished": (
+        events.CycleFinished,
+        {"result": RESULT, "before": CAPTURE_INDEX, "after": CAPTURE_INDEX, "plan": PLAN},
+    ),
+}
+NAMES = {kind: name for name, (kind, _) in EVENTS.items()}
+# The loop's own steps, which the bench, the seed and the measurements fix. Each is stored once.
+STEPS = ("cycle_started", "captured", "sounding_started", "estimated", "solved", "cycle_finished")
+
+
+def encode(event: events.Event) -> Entry:
+    name = NAMES[type(event)]
+    kind, fields = EVENTS[name]
+    return {"event": name} | record(kind, **fields).encode(event)
+
+
+def decode_fields(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The event's arguments, but for those that are stored elsewhere."""
+    _, fields = EVENTS[entry["event"]]
+    return record(dict, **fields).decode(entry)

@@ -132,7 +132,7 @@ def _mean_gains(channels: Complexes, radio: str) -> Complexes:
             f"The captures disagree, so the result would be uncertain by {scatter:.0%}.",
             "Tighten the connectors and keep the cables still, or use a smaller attenuator.",
         )
-    return np.asarray(gains)
+    return np.r_[1, gains[1:]]
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from drivers.grbl import controller
@@ -9,10 +10,11 @@ from drivers.grbl.carriages import Axis
 from drivers.grbl.replies import AXIS_LETTERS
 from drivers.motion.mover import axes_of
 from drivers.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
-from hil.bench.load import bench_data, parse_bench
+from hil.bench.load import PRESETS, bench_data, load_bench, parse_bench
 from hil.bench.model import ENDS, Bench, End
 from hil.bench.wiring import tx_roles
 from hil.errors import InputError
+from hil.files.documents import read_toml
 from sim_backend.iiod.models import MODELS, ModelName
 from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
 from solver.packing import extent_m
@@ -21,13 +23,33 @@ MARGIN_MM = 15.0  # between a region and the ends of its stage
 FINEST_STEP_MM = 0.001
 ACCELERATION_MM_S2 = 500.0
 LOCATE_RATE_MM_MIN = 200.0
+IDLE_DELAY, HOLD_MOTORS = 1, 255
 ZERO_AT_HOME = 0b1001  # grblHAL's $22
+
+
+def load_for_emulation(source: str) -> Bench:
+    """A preset or any bench file, even one from `fluidhil init` whose addresses are still empty."""
+    if source.lower() in PRESETS or not Path(source).is_file():
+        return load_bench(source)
+    data = read_toml(source)
+    for kind, key in (("radios", "uri"), ("rigs", "port")):
+        tables = data.get(kind)
+        for name, table in tables.items() if isinstance(tables, dict) else ():
+            if isinstance(table, dict) and table.get(key) == "":
+                table[key] = name
+    return parse_bench(data, source, Path(source).parent)
 
 
 def for_real_drivers(bench: Bench, speedup: float) -> Bench:
     """The bench on Plutos, stages and switch boards, with placeholders for their addresses."""
     _require_real_counterpart(bench)
-    data = bench_data(bench) | {"emulated": True, "enclosure": "shielded"}
+    data: dict[str, Any] = bench_data(bench) | {"emulated": True, "enclosure": "shielded"}
+    if not bench.simulated and "simulation" not in data:
+        # A lab's file does not describe its radios' errors, so they get the usual ones.
+        usual = bench_data(load_bench("stepper"))["simulation"]["impairments"]
+        data["simulation"] = {"impairments": usual | {"backlash_mm": 0}}
+    # It belongs to another radio, and calibrating the emulated one must not replace it.
+    data["receiver"].pop("calibration", None)
     for name, radio in data["radios"].items():
         radio |= {"driver": "pluto", "uri": name}
     for name, rig in data.get("rigs", {}).items():
@@ -74,6 +96,7 @@ def controller_for(
     rig, step_mm = bench.rigs[name], bench.simulation.impairments.step_mm
     rate_mm_min = 60 * rig.speed_mm_s
     settings: dict[int, float] = {
+        IDLE_DELAY: HOLD_MOTORS,
         controller.HOMING: rig.homing,
         controller.SOFT_LIMITS: rig.homing,
         controller.SEEK_RATE: rate_mm_min,

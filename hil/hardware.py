@@ -1,21 +1,53 @@
 """The real devices that a bench file describes."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from drivers.errors import DeviceError
 from drivers.grbl.rig import Axis, Carriage, GrblRig
 from drivers.motion.mover import axes_of
 from drivers.pluto.radio import PlutoRadio
-from drivers.protocols import Radio, Rig
+from drivers.protocols import Radio, Rig, Samples
 from drivers.switch.rig import PixelAntenna, SwitchRig
 from hil.bench.antennas import AntennaConfig
 from hil.bench.model import Bench
 from hil.bench.wiring import rig_load, tuning
 from solver.packing import extent_m
 
+CAPTURE_TRIES = 2
 
-def real_radio(bench: Bench, name: str) -> Radio:
-    config = bench.radios[name]
-    return PlutoRadio(name, config.uri or "", tuning(bench, name), timeout_s=config.timeout_s)
+
+class Plutos:
+    """Opens a bench's radios, so that the receiver can keep watch on the others."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._senders: dict[str, PlutoRadio] = {}
+
+    def open(self, name: str) -> Radio:
+        config, wanted = self._bench.radios[name], tuning(self._bench, name)
+        if name == self._bench.receiver.radio:
+            receiver = _Receiver(name, config.uri or "", wanted, timeout_s=config.timeout_s)
+            receiver.senders = self._senders.values()
+            return receiver
+        self._senders[name] = PlutoRadio(name, config.uri or "", wanted, timeout_s=config.timeout_s)
+        return self._senders[name]
+
+
+class _Receiver(PlutoRadio):
+    """An interferer that had dropped off the air would pass for a gain, so each capture asks."""
+
+    senders: Collection[PlutoRadio] = ()
+
+    def capture(self, samples: int) -> Samples:
+        for _ in range(CAPTURE_TRIES):
+            iq = super().capture(samples)
+            broken = [sender.name for sender in self.senders if sender.resume_transmission()]
+            if not broken:
+                return iq
+        cause = "Its transmission keeps breaking off."
+        raise DeviceError(broken[0], cause, "Check its cable and its power supply.")
 
 
 def real_rig(bench: Bench, name: str) -> Rig:

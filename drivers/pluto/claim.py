@@ -9,6 +9,10 @@ from pathlib import Path
 from drivers.errors import DeviceError
 
 
+class ClaimedError(DeviceError):
+    """Another run holds the radio."""
+
+
 class Claim:
     def __init__(self, name: str, identity: str) -> None:
         digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
@@ -22,7 +26,7 @@ class Claim:
             _set_lock(self._descriptor, held=True)
         except OSError:
             os.close(self._descriptor)
-            raise DeviceError(
+            raise ClaimedError(
                 name,
                 f"The radio {identity} is in use by another run, or is on this bench twice.",
                 "Stop the other run, or choose another radio.",

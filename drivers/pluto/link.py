@@ -103,6 +103,12 @@ class Link:
             write(transmitter, "hardwaregain", gain_db)
             board.confirm("transmit gain in dB", transmitter, "hardwaregain", gain_db)
 
+    def confirm_on_air(self, gains_db: tuple[float, ...]) -> None:
+        board = self.board
+        board.confirm("transmit oscillator's power-down", board.tx_oscillators[0], "powerdown", 0)
+        for transmitter, gain_db in zip(board.transmitters, gains_db, strict=False):
+            board.confirm("transmit gain in dB", transmitter, "hardwaregain", gain_db)
+
     def mute(self) -> None:
         """Take every step towards silence, even if the radio refuses one, and read them back."""
         board = self.board

@@ -56,6 +56,10 @@ class PlutoRadio:
         transmission = limits.prepare_transmission(self._name, self.tuning, waveforms, gains_db)
         self._session.transmit(transmission)
 
+    def resume_transmission(self) -> bool:
+        """True if the waveform had dropped off the air, as after a reboot, and is now back."""
+        return self._session.resume_transmission()
+
     def silence(self) -> None:
         self._session.silence()
 

@@ -74,6 +74,25 @@ class Session:
             self._transmission = transmission
             self._with_retry(work)
 
+    def resume_transmission(self) -> bool:
+        """Start the waveform again if a lost connection has ended it, and say whether one had."""
+
+        def work() -> None:
+            with self._control() as link:
+                if transmission := self._transmission:
+                    try:
+                        link.confirm_on_air(transmission.gains_db)
+                    except DeviceError:
+                        if self._transmission:  # unless `silence` was called meanwhile
+                            raise
+
+        with self._control_lock:
+            link = self._link
+            if self._transmission is None:
+                return False
+            self._with_retry(work)
+            return self._link is not link
+
     def silence(self) -> None:
         """Raise only if a transmitter that may be on cannot be confirmed off."""
         self._transmission = None

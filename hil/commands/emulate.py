@@ -42,13 +42,14 @@ def emulate(
     if sys.platform != "linux":
         raise RunError("emulate", "The emulators need Linux.", "Use `fluidhil run` to simulate.")
     from hil import emulation
-    from hil.bench.load import bench_toml, load_bench
+    from hil.bench.load import bench_toml
+    from hil.emulated_bench import load_for_emulation
     from hil.files.atomic import write_atomically
 
     if not 0.01 <= speedup <= 1e6:
         raise InputError("--speedup", f"{speedup:g} is out of range.", "Give 0.01 to 1000000.")
     schedule = sorted(map(_parse_fault, faults or ()))
-    bench = load_bench(source)
+    bench = load_for_emulation(source)
     _require_ours(bench_file)
     with suppress(KeyboardInterrupt), emulation.emulate(bench, seed, speedup=speedup) as served:
         for captures, device, fault in schedule:

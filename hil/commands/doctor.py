@@ -1,0 +1,22 @@
+"""`fluidhil doctor`: every fault of a bench at once."""
+
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from hil.terminal import JsonFlag, SeedOption
+
+
+def doctor(
+    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check libraries, ports, devices and signal levels. Nothing moves."""
+    from hil.bench.load import load_bench
+    from hil.doctor.examine import examine
+    from hil.findings import show_findings
+
+    with closing(examine(load_bench(source), seed)) as findings:
+        show_findings(findings, source, as_json=as_json)

@@ -1,0 +1,85 @@
+"""`fluidhil move`: home the rigs, and jog one antenna."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.errors import InputError
+from hil.terminal import JsonFlag, notices, print_json, results
+
+if TYPE_CHECKING:
+    from hil.bench.model import Bench
+    from hil.loop.values import Layout
+    from solver.regions import Region
+
+OUTSIDE_MM = 0.05  # a point typed for a slanted rail is this far from exact
+
+
+def move(
+    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    to: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="X Y", help="A stage's target, in mm.")
+    ] = None,
+    state: Annotated[
+        int | None, typer.Option(metavar="N", help="A pixel antenna's state, counted from 0.")
+    ] = None,
+    antenna: Annotated[
+        int | None, typer.Option(metavar="N", help="Counted from 0. By default the first movable.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="NAME", help="receiver or transmitter.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Home every rig, then move or switch one antenna if asked. Nothing transmits."""
+    from hil.bench.choose import choose_antenna
+    from hil.bench.load import load_bench
+    from hil.calibrate import uncalibrated
+    from hil.session import Session
+
+    bench = uncalibrated(load_bench(source))
+    at_end, number = choose_antenna(bench, end, antenna)
+    target_m = to and _inside_m(bench.end(at_end).each_antenna[number].region, to)
+    with Session(bench) as session:
+        if to is None and state is None:
+            session.home()
+        else:
+            session.jog(at_end, number, target_m, state)
+        with session.working() as instrument:
+            _print_layout(bench, instrument.layout, as_json)
+    for name in (name for name, rig in bench.rigs.items() if to and not rig.homing):
+        notices.print(f"{name} has no home switches: park it by hand before the next command.")
+
+
+def _inside_m(region: "Region", target_mm: tuple[float, float]) -> list[float]:
+    import numpy as np
+
+    if not np.all(np.abs(target_mm) < 1e9):
+        raise InputError("--to", f"{target_mm} is not a place.", "Give x and y in mm.")
+    nearest_m = region.nearest(np.array(target_mm) / 1000)
+    if np.linalg.norm(nearest_m * 1000 - target_mm) > OUTSIDE_MM:
+        raise InputError(
+            "--to",
+            "{:g} {:g} mm is outside the antenna's region.".format(*target_mm),
+            "The nearest place inside is {:g} {:g}.".format(*nearest_m * 1000),
+        )
+    return list(nearest_m)
+
+
+def _print_layout(bench: "Bench", layout: "Layout", as_json: bool) -> None:
+    from hil.bench.model import ENDS
+
+    for end in ENDS:
+        pose = layout.pose(end)
+        for number, config in enumerate(bench.end(end).each_antenna):
+            if config.fixed:
+                continue
+            x_mm, y_mm = ((pose.positions_m[number] * 1000).round(4) + 0.0).tolist()
+            state = pose.states[number]
+            if as_json:
+                print_json(
+                    {"end": end, "antenna": number, "x_mm": x_mm, "y_mm": y_mm, "state": state}
+                )
+            else:
+                where = f"at {x_mm:.3f} {y_mm:.3f} mm" if state is None else f"in state {state}"
+                results.print(f"{end} antenna {number} is {where}")

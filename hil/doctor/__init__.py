@@ -1,0 +1,1 @@
+"""Looking over a bench for every fault at once, without moving anything."""

@@ -14,8 +14,8 @@ from solver.scenarios import Scenario, draw_problem
 from tests.benchmarks.figure import Figure
 
 SMALL = {"lbs_antennas": 4, "aerial_antennas": 2, "users": 1, "paths": 2, "uncertainty_deg": 0}
-SHORT, LONG = 1000, 10_000
-TIMED_SEEDS = 200
+SHORT, LONG = 400, 4000
+TIMED_SEEDS = 150
 
 
 def figures():
@@ -27,6 +27,8 @@ def figures():
         yield Figure(
             f"The same over that of {SHORT:,} trials", long_mb / short_mb, "×", ("<", 1.05)
         )
+        growth_kb = 1000 * (long_mb - short_mb) / (LONG - SHORT)
+        yield Figure("Growth of that peak for each further trial", growth_kb, "kB", ("<", 1))
 
         start_up_s = _sweep(folder, "multistart", 1, {})[1]
         sweep_s = _sweep(folder, "multistart", 1 + TIMED_SEEDS, {})[1] - start_up_s

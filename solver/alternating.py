@@ -4,13 +4,14 @@ Each step maximises a quadratic bound on the SINR's logarithm, with the spacing 
 half-planes tangent to it, which makes the step convex.
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Floats
-from solver.beamforming import form_beams
+from solver.beamforming import better, form_beams
 from solver.errors import InvalidProblemError
 from solver.kernels.beams import best_beams
 from solver.kernels.state import Placement
@@ -54,14 +55,16 @@ class ConvexStep:
         self._wanted.value = wanted
         self._normals.value = np.pad(normals, ((0, spare), (0, 0)))
         self._room.value = np.pad(room, (0, spare), constant_values=1.0)
-        self._problem.solve(solver="CLARABEL")
+        with warnings.catch_warnings():  # an inaccurate step is harmless: each one is checked
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            self._problem.solve(solver="CLARABEL")
         return np.zeros(2) if self._step.value is None else self._step.value
 
 
 def fas_ao(task: Task) -> Design:
     best = form_beams(task.model, task.start)
     model, at, convex = best.model, task.start, ConvexStep()
-    state, slopes, trial_slopes = model.new_state(), np.empty_like(at), np.empty_like(at)
+    state, slopes, trial_slopes = model.new_state(best.state), np.empty_like(at), np.empty_like(at)
     sinr, sinrs = best_beams(*state, at, 1e-6, slopes), []
     curvatures = np.ones(len(at))
     for _ in range(MAX_ROUNDS):
@@ -73,7 +76,7 @@ def fas_ao(task: Task) -> Design:
                 if (trial_sinr := best_beams(*state, trial, 1e-6, trial_slopes)) > sinr:
                     at, sinr, slopes = trial, trial_sinr, trial_slopes.copy()
                     break
-        best = max(best, form_beams(model, at), key=lambda beams: beams.sinr)
+        best = better(best, form_beams(model, at))
         if sinr <= earlier * (1 + TOLERANCE):
             break
     return task.finish(best, sinrs)

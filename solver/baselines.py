@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Floats
-from solver.beamforming import Beams, form_beams, to_design
+from solver.beamforming import better, form_beams, to_design
 from solver.boards import build_grid
 from solver.errors import InvalidProblemError
 from solver.fp_bcd import fp_bcd
@@ -58,9 +58,9 @@ def fas_pgd(task: Task) -> Design:
             break
         at, sinr, slopes, length = trial, trial_sinr, trial_slopes.copy(), length * 2
         if step % 10 == 9:
-            beams = _better(beams, form_beams(model, at))
+            beams = better(beams, form_beams(model, at))
             sinrs.append(beams.sinr)
-    return task.finish(_better(form_beams(model, beams.at), form_beams(model, at)), sinrs)
+    return task.finish(better(form_beams(model, beams.at), form_beams(model, at)), sinrs)
 
 
 def fas_as(task: Task) -> Design:
@@ -79,13 +79,9 @@ def fas_as(task: Task) -> Design:
         search(grid.tx.new_board(0.0), grid.rx.new_board(0.0), layout, draws, 1, np.empty(1))
         if np.array_equal(grid.positions(layout[0]), earlier):
             break
-        beams = _better(beams, form_beams(model, grid.positions(layout[0])))
+        beams = better(beams, form_beams(model, grid.positions(layout[0])))
         sinrs.append(beams.sinr)
     return to_design(beams, sinrs[:-1])
-
-
-def _better(one: Beams, other: Beams) -> Beams:
-    return other if other.sinr > one.sinr else one
 
 
 def _pinning(task: Task, end: str, rows: slice) -> Task:

@@ -1,5 +1,6 @@
 """From a layout to a design: the best beams there, scored against the true worst case."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Ints
+from solver.ground import require_served
 from solver.kernels.beams import best_beams
 from solver.kernels.downlink import serve
 from solver.kernels.fields import sense_all, worst_jamming
@@ -26,21 +28,32 @@ class Beams(NamedTuple):
 
 
 def rate(sinr: float) -> float:
-    return float(np.log1p(sinr) / np.log(2))
+    return math.log1p(sinr) / math.log(2)
 
 
-def form_beams(model: Model, at: Floats, tolerance: float = TOLERANCE) -> Beams:
+def better(one: Beams, other: Beams) -> Beams:
+    return other if other.sinr > one.sinr else one
+
+
+def first_state(model: Model, at: Floats) -> State:
+    """Starts from the combiner that ignores the TBS.
+
+    Any other would settle for dodging what the TBS first sends, though the TBS could null instead.
+    """
+    if not model.coupled:
+        return model.new_state()
+    alone = model.uncoupled.new_state()
+    best_beams(*alone, at, 1e-3, np.empty_like(at))
+    return model.new_state(alone)
+
+
+def form_beams(
+    model: Model, at: Floats, tolerance: float = TOLERANCE, guess: State | None = None
+) -> Beams:
     """Guard against a few offsets, add the worst of all the others, and repeat until none is new."""
     slopes, sky, best = np.empty_like(at), model.new_sky(), None
     for _ in range(MAX_CUTS):
-        state = model.new_state()
-        if best is not None:
-            state.rx.beam[:] = best.state.rx.beam
-        elif model.coupled:
-            # Left to itself the combiner would settle for dodging whatever the TBS first sends.
-            alone = replace(model, coupled=False).new_state()
-            best_beams(*alone, at, 1e-4, slopes)
-            state.rx.beam[:], state.hull.energies[:] = alone.rx.beam, alone.hull.energies
+        guess = state = first_state(model, at) if guess is None else model.new_state(guess)
         best_beams(*state, at, tolerance, slopes)
         users = len(state.link.targets)
         jamming = worst_jamming(state.rx, at[model.lbs_antennas :], 1 + users, state.hull.rank, sky)
@@ -65,10 +78,11 @@ def to_design(beams: Beams, earlier_sinrs: Iterable[float] = ()) -> Design:
     if problem.tbs is not None:
         tbs_precoders = np.zeros((len(problem.tbs.users), len(problem.tbs.positions_m)), complex)
     if len(ground.targets):
+        require_served(state.link)
         amplitudes = np.sqrt(state.link.powers)[:, None]
         tbs_precoders[ground.served] = amplitudes * state.link.directions @ ground.basis
-    # Iterations are scored to a looser tolerance, so one may seem to pass the final design.
-    sinrs = np.minimum(np.maximum.accumulate([*earlier_sinrs, sinr]), sinr)
+    # An iteration that was higher, by rounding or at too dear a travel, did not lead here.
+    sinrs = np.maximum.accumulate([*(one for one in earlier_sinrs if one <= sinr), sinr])
     return Design(
         lbs_positions_m=at[: model.lbs_antennas] * problem.wavelength_m,
         aerial_positions_m=at[model.lbs_antennas :] * problem.wavelength_m,
@@ -76,7 +90,7 @@ def to_design(beams: Beams, earlier_sinrs: Iterable[float] = ()) -> Design:
         combiner=state.rx.beam.conj(),
         tbs_precoders=tbs_precoders,
         worst_case_rate=rate(sinr),
-        history=tuple(map(rate, sinrs)),
+        history=tuple(rate(one) for one in sinrs.tolist()),
         seconds=0.0,
     )
 

@@ -1,6 +1,7 @@
 """The grids that the search runs on: candidate sites, and the field tabulated at each."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from solver.arrays import Complexes, Floats, Ints
 from solver.kernels.fields import tabulate
 from solver.kernels.grid import Board
 from solver.model import Model, State, Waves
-from solver.packing import extent_m
+from solver.packing import outline_m
 from solver.problem import Array
 from solver.regions import Box, Ports, Rail, Region
 
 MAX_SITES = 40_000  # in all of one end's regions; beyond it the grid coarsens
-MAX_TABLE = 2_000_000  # likewise for sites times waves
+MAX_TABLE = 4_000_000  # likewise for sites times waves
+USUAL_AREA = 12.0  # square wavelengths; a smaller region may have as many sites
 BASIN = 0.25  # wavelengths; two optima are hardly ever closer
 FAINT = 0.02  # interference this far under the noise, at an average site, is left out
 MAX_LOUDNESS = 1e11  # louder interference would round the noise away, so it is turned down
@@ -29,8 +31,17 @@ class Sites:
     basins: Floats  # (N,)
     spacing: float
     link: Floats  # (L, 2, P)
-    streams: Floats  # (D, 2, P)
+    streams: Floats  # (D, 2, P), the weakest first
     loudness: Floats  # (P,)
+
+    @cached_property
+    def uncancelled(self) -> float:
+        """The interference, over the noise, left at an average site by N − 1 perfect nulls.
+
+        Much of it means that only rare layouts do well, and those are hard to find.
+        """
+        weakest = self.streams[: max(len(self.streams) - len(self.home) + 1, 0)]
+        return float(np.vdot(weakest, weakest)) / len(self.loudness)
 
     def hearing(self, interference: list[Waves]) -> "Sites":
         """The same sites, with that interference in as few streams as hold it."""
@@ -111,7 +122,7 @@ def build_grid(model: Model, home: Floats, pitches: tuple[float, float]) -> Grid
     """Sites at most `pitches` wavelengths apart at each end, and at the feasible layout `home`."""
     problem, count = model.problem, model.lbs_antennas
     tx_waves = [model.link_tx, *model.leak_waves()]
-    rx_waves = [model.link_rx, model.tbs_waves(), model.jammer]
+    rx_waves = [model.link_rx, model.tbs_waves(), *model.jammer_waves()]
     tx = _sites(problem.lbs, problem.wavelength_m, home[:count], tx_waves, pitches[0])
     rx = _sites(problem.aerial, problem.wavelength_m, home[count:], rx_waves, pitches[1])
     return Grid(model, tx, rx.hearing(_mean_jamming(model)))
@@ -133,10 +144,12 @@ def _sites(
     spans, homes = np.empty((len(home), 2), np.int64), np.empty(len(home), np.int64)
     basins, blocks, first = np.empty(len(home)), [], 0
     for (region, _), members in alike.items():
-        spread = region.grid(_affordable_pitch_m(region, pitch * wavelength_m, most)) / wavelength_m
+        pitch_m = _fitted_pitch(region, wavelength_m, pitch, most) * wavelength_m
+        spread = region.grid(pitch_m) / wavelength_m
         blocks += [home[members], spread]
         homes[members] = first + np.arange(len(members))
-        spans[members] = first, (first := first + len(members) + len(spread))
+        spans[members] = first, first + len(members) + len(spread)
+        first += len(members) + len(spread)
         basins[members] = -1.0 if len(spread) == 1 else 1e-9 if isinstance(region, Ports) else BASIN
     points = np.ascontiguousarray(np.concatenate(blocks).T)
     link = _split(_table(waves[0], points, spans))
@@ -144,11 +157,16 @@ def _sites(
     return Sites(points, spans, homes, basins, spacing, link, link[:0], np.ones(first))
 
 
-def _affordable_pitch_m(region: Region, pitch_m: float, most: int) -> float:
-    if isinstance(region, Box):
-        width_m, height_m = np.subtract(region.high_m, region.low_m)
-        return max(pitch_m, np.sqrt(width_m * height_m / most), (width_m + height_m) / most)
-    return max(pitch_m, extent_m(region) / most) if isinstance(region, Rail) else pitch_m
+def _fitted_pitch(region: Region, wavelength_m: float, pitch: float, most: int) -> float:
+    """Finer where a region is small enough for that to be free, coarser where it is vast."""
+    if not isinstance(region, Box | Rail):
+        return pitch
+    sides = np.ptp(outline_m(region), axis=0) / wavelength_m
+    width, height = sides.tolist() if isinstance(region, Box) else (float(np.hypot(*sides)), 0.0)
+    for finer in (4, 2):
+        if (width + pitch / finer) * (height + pitch / finer) * finer**2 <= USUAL_AREA:
+            return pitch / finer
+    return max(pitch, (width * height / most) ** 0.5, (width + height) / most)
 
 
 def _table(waves: Waves, points: Floats, spans: Ints) -> Complexes:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.beamforming import form_beams
+from solver.beamforming import better, form_beams
 from solver.kernels.descent import Descent, descend
 from solver.problem import Design
 from solver.task import Task
@@ -23,4 +23,7 @@ def fp_bcd(task: Task) -> Design:
     tx, rx, hull, link = start.state
     lbs, aerial = model.placements(at.copy())
     iterations = descend(tx, rx, lbs, aerial, hull, link, model.new_sky(), descent)
-    return task.finish(form_beams(start.model, descent.best_at), descent.history[:iterations])
+    beams = form_beams(start.model, descent.best_at)
+    if beams.sinr < descent.history[iterations - 1]:  # fresh beams found a lesser optimum
+        beams = better(beams, form_beams(start.model, descent.best_at, guess=start.state))
+    return task.finish(beams, descent.history[:iterations])

@@ -13,7 +13,7 @@ from solver.problem import GroundUser, Paths, Problem
 
 NO_PATHS = Paths(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0, complex))
 INDEPENDENT = 1e-3  # a channel with less than this outside the others' span cannot be nulled alone
-MAX_RATE = 100.0  # bit/s/Hz; beyond it no power can be represented, let alone sent
+MAX_RATE = 28.0  # bit/s/Hz; beyond it, rounding in the beams would drown the user
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def prepare_ground(problem: Problem) -> Ground:
         if strength == 0 or user.min_rate > MAX_RATE:
             raise InfeasibleError(
                 f"Ground user {k} cannot get {user.min_rate:g} bit/s/Hz at any power of the TBS.",
-                "Check its paths from the TBS, or lower its min_rate.",
+                f"Check its paths from the TBS, and keep its min_rate to {MAX_RATE:g} at most.",
             )
     paths = tbs.to_aerial
     leaving = steering(tbs.positions_m, paths.departures, wavelength_m) * paths.gains
@@ -94,6 +94,19 @@ def prepare_ground(problem: Problem) -> Ground:
     if not ground.costless:
         _require_feasible(ground, unit_w)
     return ground
+
+
+def require_served(link: Downlink) -> None:
+    """Rates on the very edge of the possible can defeat the arithmetic. Never hide that."""
+    heard = link.gains * link.powers
+    own = heard.diagonal()
+    if not (own >= link.targets * ((heard - np.diag(own)).sum(axis=1) + 1) * (1 - 1e-7)).all() or (
+        link.powers.min() <= 0
+    ):
+        raise InfeasibleError(
+            "The ground users' rates are too near the limit of what the TBS can give them.",
+            "Lower their min_rate, serve fewer users or give the TBS more antennas.",
+        )
 
 
 def _subspace(users: Complexes, aerial: Complexes) -> tuple[Complexes, bool]:

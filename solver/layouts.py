@@ -14,6 +14,7 @@ from solver.regions import Box, Rail, Region
 
 TOLERANCE = 1e-6  # of the spacing, or of a region's size
 FALLBACK_POINTS_PER_SIDE = 48
+COLD_PITCH = 1.5  # wavelengths
 
 # Lists of points for a number of antennas in one region, the most preferred list and point first.
 Patterns = Callable[[Region, int], Iterator[Floats]]
@@ -38,6 +39,15 @@ def fixed_layout(array: Array, wavelength_m: float, name: str = "antennas") -> F
     return start_layout(array, name) if layout_m is None else layout_m.copy()
 
 
+def cold_layout(array: Array, wavelength_m: float, name: str) -> Floats:
+    """Where a search starts: wide, but not so wide that a small error in angle spoils a null."""
+    wide_m, pitch_m = start_layout(array, name), max(COLD_PITCH * wavelength_m, array.min_spacing_m)
+    if gaps_m(wide_m).min() <= pitch_m * (1 + TOLERANCE):
+        return wide_m
+    closer_m = _compact_layout(array, pitch_m)
+    return wide_m if closer_m is None else closer_m.copy()
+
+
 def placement_faults(array: Array, positions_m: Floats) -> list[str]:
     """A phrase for each way in which a layout breaks its regions or its spacing."""
     count = len(array.regions)
@@ -53,6 +63,15 @@ def placement_faults(array: Array, positions_m: Floats) -> list[str]:
     if closest_m < array.min_spacing_m * (1 - TOLERANCE):
         faults.append(f"two antennas are {closest_m:.4g} m apart, under {array.min_spacing_m:g} m")
     return faults
+
+
+def exactly(array: Array, positions_m: Floats, earlier_m: Floats) -> Floats:
+    """Without rounding errors: none past a rig's limit, and no move for an antenna that stays."""
+    exact_m = np.empty_like(positions_m)
+    for region, members in groups(array):
+        exact_m[members] = region.nearest(positions_m[members])
+    stayed = np.abs(exact_m - earlier_m).max(axis=1) <= 1e-14 * np.abs(earlier_m).max()
+    return np.where(stayed[:, None], earlier_m, exact_m)
 
 
 @lru_cache(maxsize=64)

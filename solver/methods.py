@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from solver.arrays import Floats
 from solver.errors import InfeasibleError, InvalidProblemError
 from solver.evaluation import violations, worst_case_rate
-from solver.layouts import start_layout
+from solver.layouts import cold_layout, exactly, start_layout
 from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
 from solver.regions import Box
+from solver.validation import require_valid
 
 Method = Callable[[Problem, np.random.Generator], tuple[Floats, Floats] | Design]
 
@@ -91,9 +92,10 @@ def solve(
         raise InvalidProblemError("travel_price_per_m", cause, "Give a finite one, 0 or more.")
     load_kernels()
     began, rng = time.perf_counter(), np.random.default_rng(seed)
-    wide = (
-        start_layout(problem.lbs, "lbs.antennas"),
-        start_layout(problem.aerial, "aerial.antennas"),
+    require_valid(problem)
+    cold = (
+        cold_layout(problem.lbs, problem.wavelength_m, "lbs.antennas"),
+        cold_layout(problem.aerial, problem.wavelength_m, "aerial.antennas"),
     )
     if method in _registered:
         design = _checked(problem, method, _registered[method](problem, rng))
@@ -101,8 +103,14 @@ def solve(
         from solver.task import new_task
 
         start = None if start is None else _layouts(problem, "start", *start)
-        task = new_task(problem, wide, start, travel_price_per_m, rng, max(threads or _cores(), 1))
+        task = new_task(problem, cold, start, travel_price_per_m, rng, max(threads or _cores(), 1))
         design = _built_in(method)(task)
+        lbs_m, aerial_m = start or cold
+        design = replace(
+            design,
+            lbs_positions_m=exactly(problem.lbs, design.lbs_positions_m, lbs_m),
+            aerial_positions_m=exactly(problem.aerial, design.aerial_positions_m, aerial_m),
+        )
     return replace(design, seconds=time.perf_counter() - began)
 
 
@@ -111,6 +119,7 @@ def beamform(problem: Problem, lbs_positions_m: ArrayLike, aerial_positions_m: A
     from solver.beamforming import form_beams, to_design
     from solver.model import build_model
 
+    require_valid(problem)
     lbs_m, aerial_m = _layouts(problem, "positions", lbs_positions_m, aerial_positions_m)
     load_kernels()
     began, model = time.perf_counter(), build_model(problem)

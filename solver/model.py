@@ -1,7 +1,7 @@
 """A problem in the kernels' terms: lengths in wavelengths, noise and the LBS's power at 1."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from solver.channel import arrival_cosines, jammer_streams, offset_grid_deg
 from solver.evaluation import OFFSETS_PER_AXIS
 from solver.ground import Ground, prepare_ground
 from solver.kernels.state import Downlink, Field, Hull, Placement, Sky
-from solver.packing import extent_m, groups
+from solver.packing import extent_m, groups, outline_m
 from solver.problem import Array, Problem
 from solver.regions import Box, Fixed, Ports, Rail, Region
 
@@ -48,11 +48,15 @@ class Model:
     def lbs_antennas(self) -> int:
         return len(self.problem.lbs.regions)
 
-    @property
+    @cached_property
     def movers(self) -> int:
         """How many antennas, at both ends, are not fixed."""
         regions = self.problem.lbs.regions + self.problem.aerial.regions
         return sum(not isinstance(region, Fixed) for region in regions)
+
+    @cached_property
+    def uncoupled(self) -> "Model":
+        return replace(self, coupled=False)
 
     def guarding(self, offsets: Ints) -> "Model":
         return replace(self, offsets=np.union1d(self.offsets, offsets))
@@ -63,9 +67,8 @@ class Model:
     def leak_waves(self) -> list[Waves]:
         """What each ground user that takes part hears of the LBS."""
         return [
-            Waves(paths.departures, _weights(paths.tx_weights, self.lbs_antennas, paths.gains), mix)
+            _one_stream(paths.departures, paths.tx_weights, self.lbs_antennas, paths.gains)
             for paths in (self.ground.from_lbs if self.coupled else ())
-            for mix in [np.ones((1, len(paths.gains)), complex)]
         ]
 
     def tbs_waves(self) -> Waves:
@@ -76,10 +79,12 @@ class Model:
         users = len(self.ground.targets) if self.coupled else 0
         return Waves(paths.arrivals[:count], weights[:, :count], np.zeros((users, count), complex))
 
-    def new_state(self) -> State:
-        tx = _field([self.link_tx, *self.leak_waves()])
-        rx = _field([self.link_rx, self.tbs_waves(), *self.jammer_waves()])
+    def new_state(self, guess: State | None = None) -> State:
+        """A `guess` lends its combiner as the place to start from."""
+        tx, rx = (_own_copy(field) for field in self._fields)
         hull = _hull(len(self.offsets), len(rx.beam), len(self.jammer.mix))
+        if guess is not None:
+            rx.beam[:], hull.energies[:] = guess.rx.beam, guess.hull.energies.max()
         return State(tx, rx, hull, self.ground.new_downlink(self.coupled))
 
     def new_sky(self) -> Sky:
@@ -93,28 +98,34 @@ class Model:
 
     def placements(self, at: Floats) -> tuple[Placement, Placement]:
         """For the LBS and the aerial user. They move the rows of `at` in place."""
-        wavelength_m, users = self.problem.wavelength_m, len(self.ground.targets)
-        lbs, aerial = (
-            Placement(rows, *_limits(array, wavelength_m), np.empty((len(rows) + users, 4)))
-            for array, rows in (
-                (self.problem.lbs, at[: self.lbs_antennas]),
-                (self.problem.aerial, at[self.lbs_antennas :]),
-            )
+        count, scratch = self.lbs_antennas, (len(at) + len(self.ground.targets), 4)
+        lbs, aerial = self._freedoms
+        return (
+            Placement(at[:count], *lbs, np.empty(scratch)),
+            Placement(at[count:], *aerial, np.empty(scratch)),
         )
-        return lbs, aerial
+
+    @cached_property
+    def _fields(self) -> tuple[Field, Field]:
+        tx = _field([self.link_tx, *self.leak_waves()])
+        return tx, _field([self.link_rx, self.tbs_waves(), *self.jammer_waves()])
+
+    @cached_property
+    def _freedoms(self) -> list[tuple[Floats, Floats, Ints, float]]:
+        ends = self.problem.lbs, self.problem.aerial
+        return [_freedom(array, self.problem.wavelength_m) for array in ends]
 
 
 def build_model(problem: Problem) -> Model:
     """Raises InfeasibleError if the ground users cannot have their rates."""
     link, receivers = problem.link, len(problem.aerial.regions)
     gains = link.gains * np.sqrt(problem.lbs_power_w / problem.noise_w)
-    unmixed = np.ones((1, len(gains)), complex)
     jammer, sky_waves = _jammer(problem)
     ground = prepare_ground(problem)
     return Model(
         problem,
-        Waves(link.departures, _weights(link.tx_weights, len(problem.lbs.regions), gains), unmixed),
-        Waves(link.arrivals, _weights(link.rx_weights, receivers, unmixed[0]), unmixed),
+        _one_stream(link.departures, link.tx_weights, len(problem.lbs.regions), gains),
+        _one_stream(link.arrivals, link.rx_weights, receivers, np.ones(len(gains))),
         ground,
         jammer,
         sky_waves,
@@ -136,7 +147,7 @@ def _jammer(problem: Problem) -> tuple[Waves, Floats]:
         jammer_streams(jammer).T / np.sqrt(problem.noise_w),
     )
     # The grid is a product of elevations and azimuths, so each needs its cosine only once.
-    line_deg = np.unique(offset_grid_deg(jammer.uncertainty_deg, OFFSETS_PER_AXIS)[:, 0])
+    line_deg = offset_grid_deg(jammer.uncertainty_deg, OFFSETS_PER_AXIS)[:OFFSETS_PER_AXIS, 1]
     elevation, azimuth = np.deg2rad(np.asarray(jammer.arrivals_deg).T[:, :, None] + line_deg)
     around = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=1)
     sky_waves = np.cos(elevation)[:, None, :, None] * around[:, :, None, :]
@@ -146,11 +157,25 @@ def _jammer(problem: Problem) -> tuple[Waves, Floats]:
 def _first_offsets(problem: Problem) -> Ints:
     """The corners, where the worst case lies unless the offsets turn the phases far."""
     assert problem.jammer is not None
-    widest_m = max(extent_m(region) for region, _ in groups(problem.aerial))
-    turns = np.deg2rad(problem.jammer.uncertainty_deg) * widest_m / problem.wavelength_m
+    turns = (
+        np.deg2rad(problem.jammer.uncertainty_deg) * _span_m(problem.aerial) / problem.wavelength_m
+    )
     per_axis = 2 if turns < 0.4 else 3 if turns < 1.2 else 5
-    line = np.linspace(0, OFFSETS_PER_AXIS - 1, per_axis).astype(np.int64)
+    line = np.arange(0, OFFSETS_PER_AXIS, (OFFSETS_PER_AXIS - 1) // (per_axis - 1), dtype=np.int64)
     return (line[:, None] * OFFSETS_PER_AXIS + line).ravel()
+
+
+@lru_cache(maxsize=64)
+def _span_m(array: Array) -> float:
+    """No two antennas can be further apart than this."""
+    corners_m = np.concatenate([outline_m(region) for region, _ in groups(array)])
+    return float(np.hypot(*np.ptp(corners_m, axis=0)))
+
+
+def _one_stream(
+    directions: Floats, weights: Complexes | None, antennas: int, gains: np.ndarray
+) -> Waves:
+    return Waves(directions, _weights(weights, antennas, gains), np.ones((1, len(gains)), complex))
 
 
 def _weights(weights: Complexes | None, antennas: int, gains: np.ndarray) -> Complexes:
@@ -176,17 +201,17 @@ def _field(blocks: list[Waves]) -> Field:
         mix=mix,
         phases=np.empty_like(weights),
         streams=np.empty((antennas, streams), complex),
-        beam=_first_beam(antennas).copy(),
+        # Irregular phases, so that no symmetry of a layout hides the link from the first beam.
+        beam=np.exp(1j * np.arange(antennas) ** 2) / np.sqrt(antennas),
         sums=np.empty(streams, complex),
         costs=np.zeros(streams),
         pull=np.empty(waves, complex),
     )
 
 
-@lru_cache(maxsize=16)
-def _first_beam(antennas: int) -> Complexes:
-    """Of irregular phases, so that no symmetry of a layout can hide the link from it."""
-    return np.exp(1j * np.arange(antennas) ** 2) / np.sqrt(antennas)
+def _own_copy(field: Field) -> Field:
+    """Kernels write to all but a field's first three arrays."""
+    return Field(field.waves, field.weights, field.spans, *(array.copy() for array in field[3:]))
 
 
 def _hull(offsets: int, antennas: int, rank: int) -> Hull:
@@ -204,7 +229,7 @@ def _hull(offsets: int, antennas: int, rank: int) -> Hull:
 
 
 @lru_cache(maxsize=64)
-def _limits(array: Array, wavelength_m: float) -> tuple[Floats, Floats, Ints, float]:
+def _freedom(array: Array, wavelength_m: float) -> tuple[Floats, Floats, Ints, float]:
     """A `Placement`'s frames, ports, port spans and spacing."""
     frames = np.empty((len(array.regions), 6))
     spans = np.zeros((len(array.regions), 2), np.int64)
@@ -228,7 +253,7 @@ def _frame(region: Region, wavelength_m: float) -> Floats:
             direction = np.array([np.cos(angle), np.sin(angle)])
         case Fixed() | Ports():
             centre_m, direction, halves_m = (
-                region.grid(np.inf)[0],
+                outline_m(region)[0],
                 np.array([1.0, 0.0]),
                 np.zeros(2),
             )

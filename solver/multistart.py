@@ -1,7 +1,8 @@
 """The default method: many quick searches on a grid, and the best of them polished off it.
 
-The work is cut into scouts that share nothing and draw their own random numbers, so the answer does
-not depend on how many threads run them. Scouts go out in growing waves until they agree.
+The work is cut into scouts that share nothing and are dealt their random numbers beforehand, so the
+answer does not depend on how many threads run them. Scouts go out in growing waves, for as long as
+their results show a rugged landscape.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -9,12 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Floats, Ints
-from solver.beamforming import Beams, form_beams, rate
+from solver.beamforming import Beams, first_state, form_beams, rate
 from solver.boards import Grid, build_grid
 from solver.kernels.grid import ANYWHERE, search
 from solver.polishing import Effort, polished
@@ -26,58 +28,70 @@ class Wave(NamedTuple):
     scouts: int
     starts: int  # by each scout
     polishes: int  # by each scout, of its best distinct results
+    effort: Effort
+    # No wave follows if the median start has reached this share of the best rate,
+    enough: float
+    jamming: float  # and less jamming than this is beyond the array's nulls
 
 
-WAVES = (Wave(2, 6, 1), Wave(4, 8, 2), Wave(8, 12, 3), Wave(16, 12, 3), Wave(32, 12, 3))
-LONE_WAVE = Wave(1, 16, 8)  # with one movable antenna, a scout's bans take it from peak to peak
+QUICK, ROUGH, FINE = Effort(16, 1e-4), Effort(60, 1e-4), Effort(100, 2e-5)
+WAVES = (
+    Wave(2, 12, 1, QUICK, 0.90, 5.0),
+    Wave(2, 16, 1, ROUGH, 0.88, 10.0),
+    Wave(8, 16, 2, ROUGH, 0.88, 30.0),
+    Wave(16, 20, 2, ROUGH, 0.90, np.inf),
+    Wave(24, 20, 2, ROUGH, 0.0, 0.0),
+)
+# With one movable antenna, a scout's bans take it from each peak to the next.
+LONE_WAVES = (Wave(1, 64, 32, ROUGH, 0.9, np.inf),) * 3
 PITCHES = (1 / 4, 1 / 8)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
-LONE_PITCH = 1 / 12
-SWEEPS = 8
-ROUGH, FINE = Effort(60, 1e-4), Effort(150, 1e-5)
-AGREEMENT = 0.005  # scouts agree when their rates are within this share
-EASY = 0.95  # and the landscape is kind when the median start reaches this share of the best
-MAX_WORK = 1e8  # in table entries visited by one sweep of every start: about a quarter second
+LONE_PITCHES = (1 / 14, 1 / 14)
+SWEEPS = 3
+AGREEMENT = 0.003  # scouts whose rates are within this share have found the same optimum
+MISLED = 0.9  # a layout that keeps less of its SINR in the true worst case was badly guarded
+MAX_REFINEMENTS = 6
+MAX_WORK = 1e8  # table entries visited in one sweep, over all starts
 
 
 class Found(NamedTuple):
     worth: float
-    sinr: float
-    at: Floats
-    layout: Ints  # the grid layout that it was polished from
+    beams: Beams
+    verified: bool  # until then its SINR is against the guarded offsets only
+
+
+class Order(NamedTuple):
+    grid: Grid
+    layouts: Ints  # (starts, N + M)
+    draws: Floats
 
 
 class Report(NamedTuple):
-    found: list[Found]
-    grid_sinrs: Floats
+    best: Found
+    grid_sinrs: list[float]
 
 
 def multistart(task: Task) -> Design:
-    model = task.model
-    if model.movers == 0:
-        return task.finish(form_beams(model, task.start), ())
-    lone = model.movers == 1
-    plain = build_grid(model, task.start, (LONE_PITCH, LONE_PITCH) if lone else PITCHES)
-    found = [_polish(task, task.start, plain.home)] if task.warm else []
-    leaders, grid_sinrs = [], []
+    if task.model.movers == 0:
+        return task.finish(form_beams(task.model, task.start), ())
+    pitches = LONE_PITCHES if task.model.movers == 1 else PITCHES
+    plain = build_grid(task.model, task.start, pitches)
+    found = [_polish(task, task.start, ROUGH)] if task.warm else []
+    grid_sinrs: list[float] = []
+    history: list[float] = []
     with _mapper(task.threads) as map_scouts:
-        for wave in [LONE_WAVE] * (1 + model.coupled) if lone else _affordable_waves(plain):
-            leader = _leader(found) if found else None
-            grids = _grids(task, plain, leader)
-            orders = [
-                (grids[scout % len(grids)], _starts(task, plain, wave, scout, leader))
-                for scout in range(wave.scouts)
-            ]
-            reports = list(map_scouts(partial(_scout, task, wave.polishes), orders))
-            found += [one for report in reports for one in report.found]
-            grid_sinrs += [report.grid_sinrs for report in reports]
-            leaders.append(_leader(found).sinr)
-            if not lone and _settled(found, np.concatenate(grid_sinrs), len(leaders)):
+        for wave in _waves(plain):
+            orders = _orders(task, plain, wave, found)
+            for report in map_scouts(partial(_scout, task, wave), orders):
+                found.append(report.best)
+                grid_sinrs += report.grid_sinrs
+            unguarded = _verify_leader(task, found)
+            history.append(found[0].beams.sinr)
+            if unguarded:
+                task = replace(task, model=task.model.guarding(np.array(unguarded)))
+                plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
+            elif _settled(plain, wave, found, grid_sinrs):
                 break
-    return task.finish(_refine(task, found), leaders[:0])
-
-
-def _leader(found: list[Found]) -> Found:
-    return max(found, key=lambda one: one.worth)
+    return task.finish(_converge(task, found[0].beams), history)
 
 
 @contextmanager
@@ -89,90 +103,97 @@ def _mapper(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
             yield pool.map
 
 
-def _affordable_waves(grid: Grid) -> Iterator[Wave]:
+def _waves(grid: Grid) -> Iterator[Wave]:
+    first, *later = LONE_WAVES if grid.model.movers == 1 else WAVES
+    yield first
     per_start = sum(np.diff(end.spans).sum() * (len(end.streams) + 4) for end in (grid.tx, grid.rx))
     starts = 0
-    for index, wave in enumerate(WAVES):
+    for wave in later:
         starts += wave.scouts * wave.starts
-        if index == 0 or starts * per_start <= MAX_WORK:
+        if starts * per_start <= MAX_WORK:
             yield wave
 
 
-def _grids(task: Task, plain: Grid, leader: Found | None) -> list[Grid]:
-    """The grid cannot re-form the TBS's beams, so it borrows them from the best layout so far."""
+def _verify_leader(task: Task, found: list[Found]) -> list[int]:
+    """Sort in place, the best first, scoring against the true worst case until that one is.
+
+    Returns the offsets through which the jammer spoilt a layout that had looked better.
+    """
+    unguarded: list[int] = []
+    while True:
+        found.sort(key=lambda one: -one.worth)
+        if found[0].verified:
+            return unguarded
+        model, state, at, hoped = found[0].beams
+        beams = form_beams(model, at, 1e-4, state)
+        found[0] = Found(task.worth(at, beams.sinr), beams, True)
+        if beams.sinr < MISLED * hoped and not unguarded:
+            unguarded = np.setdiff1d(beams.model.offsets, task.model.offsets).tolist()
+
+
+def _settled(grid: Grid, wave: Wave, found: list[Found], grid_sinrs: list[float]) -> bool:
+    best, on_grid = rate(found[0].beams.sinr), rate(max(grid_sinrs))
+    if sum(one.worth >= found[0].worth - AGREEMENT * best for one in found) > max(
+        len(found) / 2, 3
+    ):
+        return True
+    # A grid that promises more than can be had is no guide, however well its starts agree.
+    typical = min(rate(median(grid_sinrs)), best) if grid.model.movers > 1 else best
+    return typical >= wave.enough * on_grid and grid.rx.uncancelled < wave.jamming
+
+
+def _orders(task: Task, plain: Grid, wave: Wave, found: list[Found]) -> list[Order]:
+    """`found` is sorted, the best first."""
+    antennas = len(task.start)
+    grids, orders = _grids(task, plain, found), []
+    for scout in range(max(wave.scouts, len(grids))):
+        layouts = np.full((wave.starts, antennas), ANYWHERE, np.int64)
+        if task.warm and scout == 0:
+            layouts[0] = plain.home
+        draws = task.rng.random((wave.starts, antennas + len(plain.tx.link)))
+        orders.append(Order(grids[scout % len(grids)], layouts, draws))
+    return orders
+
+
+def _grids(task: Task, plain: Grid, found: list[Found]) -> list[Grid]:
+    """The grid cannot form the TBS's beams, so it borrows them from the best layout so far."""
     if not task.model.coupled:
         return [plain]
-    state = form_beams(task.model, leader.at if leader else task.start, tolerance=1e-3).state
+    state = found[0].beams.state if found else form_beams(task.model, task.start, 1e-3).state
     priced = plain.pricing_leaks(state)
-    # Those beams overstate the harm where the TBS could null instead, so search both ways.
-    return [priced.hearing_tbs(state), priced] if leader else [priced, priced.hearing_tbs(state)]
+    heard = priced.hearing_tbs(state)
+    # Elsewhere the TBS may null the aerial user, or the aerial user the TBS, so search each way.
+    return [priced, heard, replace(heard, tx=plain.tx)]
 
 
-def _starts(
-    task: Task, grid: Grid, wave: Wave, scout: int, leader: Found | None
-) -> tuple[Ints, Floats]:
-    """Layouts and random draws for one scout. Some start from the leader, in part reshuffled."""
-    antennas, count = len(task.start), task.model.lbs_antennas
-    layouts = np.full((wave.starts, antennas), ANYWHERE, np.int64)
-    if leader is not None and scout % KICKS == KICKS - 1:
-        layouts[:] = leader.layout
-        layouts[:, count:][task.rng.random((wave.starts, antennas - count)) < 0.5] = ANYWHERE
-    if task.warm and scout == 0:
-        layouts[0] = grid.home
-    return layouts, task.rng.random((wave.starts, antennas + len(grid.tx.link)))
-
-
-KICKS = 4
-
-
-def _scout(task: Task, polishes: int, order: tuple[Grid, tuple[Ints, Floats]]) -> Report:
-    grid, (layouts, draws) = order
+def _scout(task: Task, wave: Wave, order: Order) -> Report:
+    grid, layouts, draws = order
     sinrs, toll = np.empty(len(layouts)), task.toll * float(np.log(2))
     search(grid.tx.new_board(toll), grid.rx.new_board(toll), layouts, draws, SWEEPS, sinrs)
-    worths = sinrs
-    if task.toll > 0:
-        pairs = zip(layouts, sinrs, strict=True)
-        worths = np.array([task.worth(grid.positions(layout), sinr) for layout, sinr in pairs])
-    _, distinct = np.unique(-worths.astype(np.float32), return_index=True)
-    chosen = layouts[distinct[:polishes]]
-    return Report([_polish(task, grid.positions(layout), layout) for layout in chosen], sinrs)
+    distinct = {np.float32(sinr): layout for sinr, layout in zip(sinrs, layouts, strict=True)}
+    places = [(grid.positions(layout), float(sinr)) for sinr, layout in distinct.items()]
+    places.sort(key=lambda place: -task.worth(*place))
+    found = (_polish(task, at, wave.effort) for at, _ in places[: wave.polishes])
+    return Report(max(found, key=lambda one: one.worth), sinrs.tolist())
 
 
-def _polish(task: Task, at: Floats, layout: Ints) -> Found:
+def _polish(task: Task, at: Floats, effort: Effort) -> Found:
     if task.toll > 0:
         at = matched(task.model, at, task.start)
-    at, sinr = polished(task, task.model.new_state(), at, ROUGH)
-    return Found(task.worth(at, sinr), sinr, at, layout)
+    state = first_state(task.model, at)
+    at, sinr = polished(task, state, at, effort)
+    return Found(task.worth(at, sinr), Beams(task.model, state, at, sinr), False)
 
 
-def _settled(found: list[Found], grid_sinrs: Floats, waves: int) -> bool:
-    worths = np.array([one.worth for one in found])
-    agreeing = np.sum(worths >= worths.max() - AGREEMENT * rate(_leader(found).sinr))
-    easy = rate(float(np.median(grid_sinrs))) >= EASY * rate(grid_sinrs.max())
-    return bool(agreeing >= (2 if easy else NEEDED))
-
-
-NEEDED = 6
-
-
-def _refine(task: Task, found: list[Found]) -> Beams:
-    """Finish the leaders against the true worst case, until none is left that could win."""
-    best, most = None, -np.inf
-    for one in sorted(found, key=lambda one: -one.worth)[:4]:
-        if one.worth <= most:
+def _converge(task: Task, beams: Beams) -> Beams:
+    """Polish again for as long as it pays well, or the worst case moves to a new offset."""
+    for _ in range(MAX_REFINEMENTS):
+        state = beams.model.new_state(beams.state)
+        at, sinr = polished(replace(task, model=beams.model), state, beams.at, FINE)
+        after = form_beams(beams.model, at, guess=state)
+        if task.worth(at, after.sinr) < task.worth(beams.at, beams.sinr):
+            return form_beams(beams.model, beams.at, guess=beams.state)
+        earlier, beams = beams, after
+        if sinr * 0.998 < after.sinr < earlier.sinr * 1.04:
             break
-        beams = form_beams(task.model, one.at, 1e-4)
-        for _ in range(3):
-            guarded = replace(task, model=beams.model)
-            at, sinr = polished(guarded, beams.state, beams.at, FINE)
-            after = form_beams(beams.model, at)
-            if task.worth(at, after.sinr) < task.worth(beams.at, beams.sinr):
-                beams = form_beams(beams.model, beams.at)
-                break
-            beams = after
-            if after.sinr > sinr * 0.998:
-                break
-        if task.worth(beams.at, beams.sinr) > most:
-            best, most = beams, task.worth(beams.at, beams.sinr)
-    assert best is not None
-    return best
+    return beams

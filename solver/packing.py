@@ -1,6 +1,7 @@
 """The last resort for antennas that no regular pattern fits: search for any feasible layout."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -16,6 +17,7 @@ PUSHES_PER_ATTEMPT = 500
 MAX_PAIR_PUSHES = 3e7  # bounds the time spent on a large array that cannot fit
 
 
+@lru_cache(maxsize=64)
 def groups(array: Array) -> list[tuple[Region, Ints]]:
     """Each region with the antennas that share it, those with the least freedom first."""
     members: dict[Region, list[int]] = {}
@@ -28,8 +30,16 @@ def groups(array: Array) -> list[tuple[Region, Ints]]:
 
 def extent_m(region: Region) -> float:
     """The diagonal of the rectangle around a region."""
-    corners_m = region.grid(np.inf) if isinstance(region, Fixed | Ports) else _ends_m(region)
-    return float(np.hypot(*np.ptp(corners_m, axis=0)))
+    return float(np.hypot(*np.ptp(outline_m(region), axis=0)))
+
+
+def outline_m(region: Region) -> Floats:
+    """The points that define a region: two corners, two ends, or all that there are."""
+    match region:
+        case Box(first_m, last_m) | Rail(first_m, last_m):
+            return np.array([first_m, last_m], float)
+        case Fixed() | Ports():
+            return region.grid(np.inf)
 
 
 def gaps_m(positions_m: Floats) -> Floats:
@@ -55,7 +65,7 @@ def squeeze(array: Array) -> Floats | None:
     for attempt in range(int(np.clip(affordable, 1, MAX_ATTEMPTS))):
         layout_m = choices[attempt % len(choices)].copy()
         for region, members in sliding:
-            first_m, last_m = _ends_m(region)
+            first_m, last_m = outline_m(region)
             fractions = rng.random((len(members), 2 if isinstance(region, Box) else 1))
             layout_m[members] = first_m + fractions * (last_m - first_m)
         if _push_apart(layout_m, sliding, array.min_spacing_m):
@@ -77,7 +87,7 @@ def _port_choices(switched: list[tuple[Fixed | Ports, Ints]], array: Array) -> I
     """Depth-first search for ports that keep the spacing; the other antennas are left at 0."""
     antennas = [(n, index) for index, (_, members) in enumerate(switched) for n in members]
     layout_m = np.zeros((len(array.regions), 2))
-    stack = [(0, [region.grid(np.inf) for region, _ in switched])]
+    stack = [(0, [outline_m(region) for region, _ in switched])]
     for _ in range(MAX_PORT_TRIALS):
         if not stack:
             return
@@ -112,9 +122,3 @@ def _push_apart(layout_m: Floats, sliding: list[tuple[Box | Rail, Ints]], spacin
             velocity_m[members] = moved_m - layout_m[members]
             layout_m[members] = moved_m
     return False
-
-
-def _ends_m(region: Box | Rail) -> Floats:
-    if isinstance(region, Box):
-        return np.array([region.low_m, region.high_m], float)
-    return np.array([region.start_m, region.end_m], float)

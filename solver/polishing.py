@@ -23,7 +23,7 @@ def polished(task: Task, state: State, at: Floats, effort: Effort) -> tuple[Floa
     lbs, aerial = task.model.placements(at)
     count = len(at)
     frames = np.concatenate([lbs.frames, aerial.frames])
-    switched = np.diff(np.concatenate([lbs.port_spans, aerial.port_spans]))[:, 0] > 0
+    switched = np.concatenate([lbs.port_spans, aerial.port_spans])[:, 1] > 0
     frames[switched, :2] = at[switched]
     climb = Climb(
         at=at.copy(),

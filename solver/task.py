@@ -40,15 +40,15 @@ class Task:
 
 def new_task(
     problem: Problem,
-    wide_m: tuple[Floats, Floats],
+    cold_m: tuple[Floats, Floats],
     start_m: tuple[Floats, Floats] | None,
     travel_price_per_m: float,
     rng: np.random.Generator,
     threads: int,
 ) -> Task:
-    """`wide_m` is a feasible layout: the start if none is given, or the way to mend a bad one."""
+    """`cold_m` is a feasible layout: the start if none is given, or the way to mend a bad one."""
     model = build_model(problem)
-    at = model.join(*wide_m)
+    at = model.join(*cold_m)
     if start_m is None:
         return Task(model, at, False, 0.0, rng, threads)
     start = model.join(*start_m)

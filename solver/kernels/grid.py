@@ -13,8 +13,10 @@ from solver.arrays import Complexes, Floats, Ints
 from solver.kernels.algebra import cholesky, cis, power, scaled, solve, superpose
 from solver.kernels.jit import inner, kernel
 
-ANYWHERE = -1  # in a start, an antenna to be put on a random free site
+ANYWHERE = -1  # a start filled with this is drawn at random
 BAN = 1024.0  # added to `crowd`, above any number of neighbours
+GREEDY_SWEEPS = 2  # that pack the LBS afresh, before its antennas only move one by one
+CONVERGED = 4e-3
 
 
 class Board(NamedTuple):
@@ -28,7 +30,7 @@ class Board(NamedTuple):
     home: Ints  # (N,): a feasible layout, from which travel is measured
     spacing: float
     toll: float  # in nats, for each wavelength that one antenna ends from home
-    basins: Floats  # (N,): sites this near lead to one optimum; negative if it cannot move
+    basins: Floats  # (N,): sites this near lead to one optimum; negative for a fixed antenna
     sites: Ints  # (N,): where the antennas are
     kept: Ints  # scratch (N,)
     amplitudes: Complexes  # (L,): of the wanted paths, through the other end's beam
@@ -59,11 +61,12 @@ def search(tx: Board, rx: Board, layouts: Ints, draws: Floats, sweeps: int, sinr
     for start in range(len(layouts)):
         layout, draw = layouts[start], draws[start]
         fresh = layout[0] == ANYWHERE
-        _deal(tx, layout[:count], draw[:count])
-        _deal(rx, layout[count:], draw[count:antennas])
+        for board, first, last in ((tx, 0, count), (rx, count, antennas)):
+            if not (fresh and _scatter(board, draw[first:last])):
+                _arrange(board, board.home if fresh else layout[first:last])
         for path in range(len(tx.amplitudes)):
             tx.amplitudes[path] = cis(draw[antennas + path])
-        for _ in range(0 if fresh else 2):
+        for _ in range(0 if fresh else 4):  # a given layout gets its own beams, not random ones
             _transmit(tx, rx)
             _transmit(rx, tx)
         _transmit(tx, rx)
@@ -71,10 +74,10 @@ def search(tx: Board, rx: Board, layouts: Ints, draws: Floats, sweeps: int, sinr
         for sweep in range(sweeps):
             _relocate(rx)
             _transmit(rx, tx)
-            if sweep >= 2 or tx.toll > 0 or not _repack(tx):
+            if sweep >= GREEDY_SWEEPS or tx.toll > 0 or not _repack(tx):
                 _relocate(tx)
             earlier, sinr = sinr, _transmit(tx, rx)
-            if sinr < earlier * 1.004:
+            if sinr < earlier * (1 + CONVERGED):
                 break
         sinrs[start] = sinr
         for n in range(antennas):
@@ -87,15 +90,10 @@ def search(tx: Board, rx: Board, layouts: Ints, draws: Floats, sweeps: int, sinr
 
 
 @inner
-def _deal(board: Board, sites: Ints, draws: Floats) -> None:
-    """Place the antennas as told, and the rest at random; or at home, if those find no room."""
+def _scatter(board: Board, draws: Floats) -> bool:
+    """Put the antennas on random free sites. False if one finds none."""
     _clear(board)
-    for n in range(len(sites)):
-        if sites[n] != ANYWHERE:
-            _drop(board, n, sites[n])
-    for n in range(len(sites)):
-        if sites[n] != ANYWHERE:
-            continue
+    for n in range(len(draws)):
         first, size = board.spans[n, 0], board.spans[n, 1] - board.spans[n, 0]
         for tried in range(size):
             site = first + (int(draws[n] * size) + tried) % size
@@ -103,8 +101,8 @@ def _deal(board: Board, sites: Ints, draws: Floats) -> None:
                 _drop(board, n, site)
                 break
         else:
-            _arrange(board, board.home)
-            return
+            return False
+    return True
 
 
 @inner

@@ -1,25 +1,76 @@
-"""The loop from Python, in one call."""
+"""The loop and its records from Python, each in one call."""
 
+from numbers import Integral
 from pathlib import Path
 
 from hil.bench.load import load_bench
 from hil.bench.model import Bench
-from hil.loop.events import CycleFinished, Event
+from hil.errors import InputError
+from hil.loop.events import CycleFinished, Event, Subscriber
 from hil.loop.values import CycleResult
-from hil.session import Session
+from hil.records.export import export_run
+from hil.records.running import bench_file_of, replay_run, resume_run, start_run
+from hil.records.tables import Run, load_run
+
+__all__ = ["Run", "export_run", "load_run", "replay", "resume", "run", "write_report"]
 
 
 def run(
-    bench: Bench | str | Path = "stepper", *, cycles: int = 1, seed: int = 0
+    bench: Bench | str | Path = "stepper",
+    *,
+    cycles: int = 1,
+    seed: int = 0,
+    out: str | Path | None = None,
+    on_event: Subscriber | None = None,
 ) -> list[CycleResult]:
+    """Close the loop on a preset, a bench file or a `Bench`. It is recorded only into `out`."""
     results: list[CycleResult] = []
+    start_run(
+        bench if isinstance(bench, Bench) else load_bench(bench),
+        _whole("seed", seed, 0),
+        _whole("cycles", cycles, 1),
+        None if out is None else Path(out),
+        _collector(results, on_event),
+        bench_file_of(bench),
+    )
+    return results
 
+
+def resume(
+    folder: str | Path, *, cycles: int | None = None, on_event: Subscriber | None = None
+) -> list[CycleResult]:
+    """Carry on a recorded run, to `cycles` in all if given. The earlier results come back too."""
+    results: list[CycleResult] = []
+    cycles = None if cycles is None else _whole("cycles", cycles, 1)
+    resume_run(Path(folder), cycles, _collector(results, on_event))
+    return results
+
+
+def replay(
+    folder: str | Path, *, method: str | None = None, uncertainty_deg: float | None = None
+) -> list[CycleResult]:
+    """Estimate and solve again from the recorded IQ, with no devices."""
+    return list(replay_run(Path(folder), method, uncertainty_deg))
+
+
+def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: int = 1) -> Path:
+    """One self-contained page that draws that cycle, by default `report.html` inside the run."""
+    from hil.report.page import write_page  # matplotlib is slow to load
+
+    return write_page(Path(folder), None if out is None else Path(out), _whole("cycle", cycle, 1))
+
+
+def _collector(results: list[CycleResult], on_event: Subscriber | None) -> Subscriber:
     def collect(event: Event) -> None:
         if isinstance(event, CycleFinished):
             results.append(event.result)
+        if on_event:
+            on_event(event)
 
-    with Session(
-        bench if isinstance(bench, Bench) else load_bench(bench), seed=seed, subscribers=[collect]
-    ) as session:
-        session.run(cycles)
-    return results
+    return collect
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(name, f"It is {value!r}.", f"Give a whole number of at least {least}.")
+    return int(value)

@@ -23,7 +23,6 @@ from hil.loop.instrument import Instrument
 from hil.loop.planning import local_belief, plan_at, problem_of
 from hil.loop.results import cycle_result, sinr_db
 from hil.loop.search.choice import choose_search
-from hil.loop.search.measured import MeasuredSearch
 from hil.loop.setup import Setup
 from hil.loop.territory import same_layout
 from hil.loop.values import Beams, Belief, Layout, Measurement, Plan, Purpose, Settings
@@ -51,6 +50,7 @@ class Cycles:
         self._here = instrument.start
         self._plan: Plan | None = None  # the latest
         self._sounded_db = -np.inf  # what the last sounding achieved
+        self._holding_db = -np.inf  # the same, or less if small moves could not regain it
         self._taken: list[Measurement] = []  # in this cycle
         self._expected_db: dict[int, float] = {}  # by capture: the latest prediction before it
         self._stops: list[Layout] = []
@@ -73,7 +73,7 @@ class Cycles:
             self._verify("anywhere", "all")
         after = self._settle(before)
         if action == "sounded":
-            self._sounded_db = sinr_db(after)
+            self._sounded_db = self._holding_db = sinr_db(after)
         plan = self._solve("here")
         travel_m = sum(map(self._search.territory.travel_m, self._stops, self._stops[1:]))
         predicted_db = self._expected_db.get(after.index, plan.predicted_sinr_db)
@@ -94,16 +94,20 @@ class Cycles:
 
     def _track(self, before: Measurement) -> bool:
         """Whether the link could be kept up without sounding."""
-        if not self._search.can_follow(before):
-            return (
-                isinstance(self._search, MeasuredSearch)
-                and sinr_db(before) > self._sounded_db - HOLD_DB
-            )
+        fallen = sinr_db(before) < self._holding_db - HOLD_DB
+        if not self._search.follows_drift:
+            return not fallen
+        if self._search.has_jumped(before):
+            return False
         self._emit(Progress("tracking"))
         self._estimate("drift")
-        if sinr_db(before) < self._sounded_db - HOLD_DB:
+        if fallen:
             self._verify("nearby", "drift")
-        return sinr_db(self._best()) > self._sounded_db - RESOUND_DB
+        best_db = sinr_db(self._best())
+        self._holding_db = min(
+            self._sounded_db, best_db if fallen else max(best_db, self._holding_db)
+        )
+        return best_db > self._sounded_db - RESOUND_DB
 
     def _sound(self) -> None:
         self._search.begin_sounding()

@@ -1,11 +1,11 @@
 """What every radio sends: the frame, the test interferer and the TBS's streams."""
 
-import threading
 from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
 
+from drivers.errors import DeviceError
 from drivers.motion.mover import together
 from drivers.protocols import Radio, Samples
 from drivers.signal.frame import BACKOFF_DB
@@ -13,7 +13,7 @@ from drivers.signal.noise import band_noise, cycle_length, tone
 from hil.bench.checks import LEAST_TX_GAIN_DB
 from hil.bench.wiring import tx_roles
 from hil.loop.control import Control
-from hil.loop.events import Subscriber, TransmitChanged
+from hil.loop.events import Notice, Subscriber, TransmitChanged
 from hil.loop.setup import Setup, sent_w
 from hil.loop.values import Beams
 from solver.links import watts
@@ -28,7 +28,6 @@ class Transmitters:
         self._setup, self._radios, self._control, self._emit = setup, radios, control, emit
         self._sending: dict[str, list[Samples]] = {}
         self._on = False
-        self._lock = threading.RLock()  # so that nothing is switched on behind a stop's back
 
     def send(self, beams: Beams | None, power_dbm: float, *, interferer: bool = True) -> None:
         """Have these beams on the air, or pilots alone. Does nothing on an open bench."""
@@ -36,18 +35,22 @@ class Transmitters:
         if not bench.may_transmit:
             return
         signals = self._signals(beams, power_dbm, interferer)
-        with self._lock:
-            for name in self._radios:
-                self._control.check()
-                roles = tx_roles(bench, name, self._setup.tbs_antennas)
-                self._load(name, [signals[role][antenna] for role, antenna in roles])
+        for name in self._radios:
+            self._control.check()
+            roles = tx_roles(bench, name, self._setup.tbs_antennas)
+            self._load(name, [signals[role][antenna] for role, antenna in roles])
+        # A stop from another thread may have come just before a radio was switched on.
+        self._control.check()
 
     def silence(self) -> None:
-        """Try every radio. If one could not be silenced, say so afterwards."""
-        with self._lock:
-            self._sending.clear()
+        """Try every radio at once. If one could not be silenced, say so afterwards."""
+        self._sending = {}
+        try:
             together([radio.silence for radio in self._radios.values()], lambda: None)
-            self._announce(False)
+        except DeviceError as error:
+            self._emit(Notice("warning", str(error)))
+            raise
+        self._announce(False)
 
     def _signals(
         self, beams: Beams | None, power_dbm: float, interferer: bool

@@ -25,15 +25,32 @@ def figures():
             paths, rates = problem_set(name)
             best = np.array([rates[path.stem]["best_known"] for path in paths])
             reached = np.array(list(pool.map(loop_rate, paths, [24] * len(paths))))
-            yield Figure(f"{name}, 24 layouts: of best known", 100 * reached.mean() / best.mean(), "%", (">=", 97))
-            yield Figure(f"{name}, 24 layouts: worst scene", 100 * min(reached / best), "%", (">=", 85))
+            yield Figure(
+                f"{name}, 24 layouts: of best known",
+                100 * reached.mean() / best.mean(),
+                "%",
+                (">=", 97),
+            )
+            yield Figure(
+                f"{name}, 24 layouts: worst scene", 100 * min(reached / best), "%", (">=", 85)
+            )
         for name in ("clustered", "rich"):
             paths, _ = problem_set(name)
             reached = np.mean(list(pool.map(loop_rate, paths, [48] * len(paths))))
             knowing = np.mean([score(path, solve(load_problem(path), "fp-bcd")) for path in paths])
-            yield Figure(f"{name}, 48 layouts: of fp-bcd on the true channels", 100 * reached / knowing, "%", (">=", 90))
+            yield Figure(
+                f"{name}, 48 layouts: of fp-bcd on the true channels",
+                100 * reached / knowing,
+                "%",
+                (">=", 90),
+            )
     with ProcessPoolExecutor(1) as pool:
-        yield Figure("peak memory of the command, 48 layouts", pool.submit(peak_mb, paths[0]).result(), "MB", ("<", 1000))
+        yield Figure(
+            "peak memory of the command, 48 layouts",
+            pool.submit(peak_mb, paths[0]).result(),
+            "MB",
+            ("<", 1000),
+        )
 
 
 def problem_set(name):
@@ -58,7 +75,9 @@ def peak_mb(path):
     from tests.support import fluidhil
 
     with tempfile.TemporaryDirectory() as folder:
-        finished = fluidhil("run", "paper", "--scene", path, "--layouts", 48, "--out", Path(folder, "run"))
+        finished = fluidhil(
+            "run", "paper", "--scene", path, "--layouts", 48, "--out", Path(folder, "run")
+        )
     assert finished.returncode == 0, finished.stderr
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e3)

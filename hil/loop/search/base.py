@@ -17,6 +17,8 @@ CANDIDATES = 1200
 class Search(ABC):
     """Its beliefs and plans depend only on the calls made to it, so a record can be replayed."""
 
+    follows_drift = False
+
     def __init__(self, setup: Setup, settings: Settings) -> None:
         self.setup, self.settings = setup, settings
         self.territory = Territory(setup.bench)
@@ -46,11 +48,11 @@ class Search(ABC):
     def next_layouts(
         self, visited: Sequence[Layout], budget: int, rng: np.random.Generator
     ) -> list[Layout]:
-        """What to sound next, from the last one visited. None when more would change nothing."""
+        """What to sound next, from the last one visited. Empty if more would change nothing."""
 
-    @abstractmethod
-    def can_follow(self, measurement: Measurement) -> bool:
-        """Whether a small update can bring the belief into line with this measurement."""
+    def has_jumped(self, measurement: Measurement) -> bool:
+        """Whether no small update could bring the belief into line with this measurement."""
+        return True
 
     def best_value(
         self, visited: Sequence[Layout], candidates: Sequence[Layout], worth: Floats, least: float

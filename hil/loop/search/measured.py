@@ -34,9 +34,6 @@ class MeasuredSearch(Search):
         problem = problem_of(self.setup, local_belief(self.setup, chosen), self.settings)
         return plan_at(problem, chosen.layout)
 
-    def can_follow(self, measurement: Measurement) -> bool:
-        return False
-
     def next_layouts(
         self, visited: Sequence[Layout], budget: int, rng: np.random.Generator
     ) -> list[Layout]:

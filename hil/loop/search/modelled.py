@@ -21,6 +21,7 @@ MOST_MARKS = 8
 
 
 class ModelledSearch(Search):
+    follows_drift = True
     belief: Belief | None = None
     _belief_at_cycle_start: Belief | None = None
 
@@ -52,8 +53,8 @@ class ModelledSearch(Search):
             self.setup, self.territory, problem, self.settings.method, here, price_per_m
         )
 
-    def can_follow(self, measurement: Measurement) -> bool:
-        return self.belief is not None and not has_jumped(self.setup, self.belief, measurement)
+    def has_jumped(self, measurement: Measurement) -> bool:
+        return self.belief is None or has_jumped(self.setup, self.belief, measurement)
 
     @property
     def model_error(self) -> float:

@@ -77,19 +77,12 @@ class ReferencedSearch(ModelledSearch):
             at = rx_wl[:, [m]], sender_wl
             # The same draws at every layout keep chance out of the comparison between them.
             errors = rng.standard_normal((DRAWS, 1, 2 * sender_wl.shape[1])).view(complex)
-            return fit.predict(*at)[:, 0] + errors * np.sqrt(fit.variance(*at)[:, 0] / 2)
+            moves = np.ptp(at[0], axis=0).any() or np.ptp(sender_wl, axis=0).any()
+            return fit.predict(*at)[:, 0] + moves * errors * np.sqrt(fit.variance(*at)[:, 0] / 2)
 
         channels = np.empty((*shape, tx_wl.shape[1]), complex)
         for block in self._blocks:
-            fixed_pair = (
-                block.fit.arrival_std.size
-                and np.isinf(block.fit.arrival_std).all()
-                and np.isinf(block.fit.departure_std).all()
-            )
-            at = rx_wl[:, [block.rx]], tx_wl[:, block.tx]
-            channels[:, :, block.rx, block.tx] = (
-                block.fit.predict(*at)[:, 0] if fixed_pair else drawn(block.fit, block.rx, at[1])
-            )
+            channels[:, :, block.rx, block.tx] = drawn(block.fit, block.rx, tx_wl[:, block.tx])
         factors = np.tile(fields.at_fixed, (*shape[:2], 1, 1))
         for (m, source), fit in fields.at_movable.items():
             factors[:, :, m, [source]] = drawn(fit, m, np.zeros((len(layouts), 1, 2)))

@@ -35,7 +35,9 @@ class Trial:
     def true_sinr_db(self):
         """In a room, with the antennas where they really are now."""
         now = self.session.world.now()
-        return float(self._sinr_db(now.transfer("transmitter")[:, 0], now.transfer("interferer")[:, 0]))
+        return float(
+            self._sinr_db(now.transfer("transmitter")[:, 0], now.transfer("interferer")[:, 0])
+        )
 
     def best_position_db(self):
         """Brute force over the last antenna's region, at a fortieth of a wavelength."""
@@ -46,7 +48,9 @@ class Trial:
         fields = []
         for role in ("transmitter", "interferer"):
             field = now.scene.transfer(role, np.zeros((1, 2)), points_m, now.situation)[:, 0]
-            fields.append(np.c_[np.tile(field[: len(fixed)], (len(grid_m), 1)), field[len(fixed) :]])
+            fields.append(
+                np.c_[np.tile(field[: len(fixed)], (len(grid_m), 1)), field[len(fixed) :]]
+            )
         return float(self._sinr_db(*fields).max())
 
     def best_state_db(self):
@@ -62,9 +66,15 @@ class Trial:
         bench = self.session.bench
         frame = self.session.setup.frame(None)
         band = len(frame.carriers)
-        noise_w = self.session.world.now().scene.noise_w(bench.signal.sample_rate_hz) * band / frame.period
+        noise_w = (
+            self.session.world.now().scene.noise_w(bench.signal.sample_rate_hz)
+            * band
+            / frame.period
+        )
         s = wanted * np.sqrt(watts(bench.transmitter.power_dbm) / noise_w)
-        j = interference * np.sqrt(watts(bench.interferer.power_dbm) * band / (np.ptp(frame.carriers) + 1) / noise_w)
+        j = interference * np.sqrt(
+            watts(bench.interferer.power_dbm) * band / (np.ptp(frame.carriers) + 1) / noise_w
+        )
         lost = np.abs(np.sum(j.conj() * s, axis=-1)) ** 2 / (1 + np.sum(np.abs(j) ** 2, axis=-1))
         return 10 * np.log10(np.sum(np.abs(s) ** 2, axis=-1) - lost)
 

@@ -1,0 +1,96 @@
+"""fluidhil's public API. These names are kept from release to release; no other module's are.
+
+Each loads when first used, so that `import hil` and `fluidhil --help` stay quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from drivers.errors import DeviceError
+    from hil.api import Run, export_run, load_run, replay, resume, run, write_report
+    from hil.bench.load import load_bench
+    from hil.bench.model import Bench
+    from hil.errors import InputError, RunError
+    from hil.estimate import estimate_file
+    from hil.files.problem import load_problem
+    from hil.loop.events import CycleFinished, Notice
+    from hil.loop.values import CycleResult
+    from hil.solving import beamform, solve
+    from hil.sweep.run import run_sweep
+    from solver.errors import InfeasibleError, InvalidProblemError
+    from solver.methods import method_names, register_method
+    from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
+    from solver.regions import Box, Fixed, Ports, Rail
+    from solver.scenarios import SCENARIOS, Scenario, draw_problem
+
+__all__ = [
+    "SCENARIOS",
+    "Array",
+    "Bench",
+    "Box",
+    "CycleFinished",
+    "CycleResult",
+    "Design",
+    "DeviceError",
+    "Fixed",
+    "GroundUser",
+    "InfeasibleError",
+    "InputError",
+    "InvalidProblemError",
+    "Jammer",
+    "Notice",
+    "Paths",
+    "Ports",
+    "Problem",
+    "Rail",
+    "Run",
+    "RunError",
+    "Scenario",
+    "Tbs",
+    "beamform",
+    "draw_problem",
+    "estimate_file",
+    "export_run",
+    "load_bench",
+    "load_problem",
+    "load_run",
+    "method_names",
+    "register_method",
+    "replay",
+    "resume",
+    "run",
+    "run_sweep",
+    "solve",
+    "write_report",
+]
+
+_HOMES = {
+    "drivers.errors": ("DeviceError",),
+    "hil.api": ("Run", "export_run", "load_run", "replay", "resume", "run", "write_report"),
+    "hil.bench.load": ("load_bench",),
+    "hil.bench.model": ("Bench",),
+    "hil.errors": ("InputError", "RunError"),
+    "hil.estimate": ("estimate_file",),
+    "hil.files.problem": ("load_problem",),
+    "hil.loop.events": ("CycleFinished", "Notice"),
+    "hil.loop.values": ("CycleResult",),
+    "hil.solving": ("beamform", "solve"),
+    "hil.sweep.run": ("run_sweep",),
+    "solver.errors": ("InfeasibleError", "InvalidProblemError"),
+    "solver.methods": ("method_names", "register_method"),
+    "solver.problem": ("Array", "Design", "GroundUser", "Jammer", "Paths", "Problem", "Tbs"),
+    "solver.regions": ("Box", "Fixed", "Ports", "Rail"),
+    "solver.scenarios": ("SCENARIOS", "Scenario", "draw_problem"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'hil' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

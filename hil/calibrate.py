@@ -20,9 +20,12 @@ from hil.session import Session
 from solver.arrays import Complexes
 
 CAPTURES = 8
+QUIET_PILOT_DBM = -150.0
 POWER_CUTS_DB = (0, 10, 20, 30, 40, 50, 60)  # tried in turn while the splitter's level clips
 MOST_IMBALANCE_DB = 10.0
 MOST_SCATTER = 0.03  # of the mean gain, as its standard error: 1.7° or 0.26 dB
+MOST_STRAY_RISE = 4.0  # in the power that reaches the channels unequally, when the interferer is on
+LEAST_STRAY_SHARE = 0.01  # of all the power; less may be the receiver's own distortion
 EMULATED_SPLITTER = "emulated-splitter"  # a device that only the emulated receiver lists
 
 
@@ -74,6 +77,7 @@ def calibrate(
             try:
                 gain_db = instrument.radio.set_rx_gain(gain_db)
                 gains = _mean_gains(_channels(session, instrument, gain_db), instrument.radio.name)
+                _require_antennas_off(session, instrument, gains)
             finally:
                 instrument.begin(None)  # it must not trust the gain that it last set
         described = session.devices_described[bench.receiver.radio]
@@ -133,6 +137,24 @@ def _mean_gains(channels: Complexes, radio: str) -> Complexes:
             "Tighten the connectors and keep the cables still, or use a smaller attenuator.",
         )
     return np.r_[1, gains[1:]]
+
+
+def _require_antennas_off(session: Session, instrument: Instrument, gains: Complexes) -> None:
+    """Through antennas the pilot also gives steady gains, but the interferer gives others."""
+    if session.bench.interferer is None:
+        return
+    strays, unit = [], gains / np.linalg.norm(gains)
+    for interferer in (False, True):
+        instrument.transmitters.send(None, QUIET_PILOT_DBM, interferer=interferer)
+        iq = instrument.radio.capture(session.bench.signal.samples)
+        strays.append(np.var(iq - np.outer(unit, unit.conj() @ iq), axis=1).sum())
+    limit = max(MOST_STRAY_RISE * strays[0], LEAST_STRAY_SHARE * np.var(iq, axis=1).sum())
+    if strays[1] > limit and not is_clipped(iq):
+        raise RunError(
+            instrument.radio.name,
+            "It hears the interferer from another direction than the pilot, as through antennas.",
+            "Put the splitter in their place, on every receive channel.",
+        )
 
 
 @contextmanager

@@ -49,6 +49,14 @@ def check_devices(bench: Bench) -> Generator[Finding, None, None]:
 
 
 def _check_radio(radio: Radio, bench: Bench) -> Iterator[Finding]:
+    if not (radio.tuning.rx_channels or radio.tuning.tx_channels):
+        why = (
+            "it has no role"
+            if bench.may_transmit
+            else 'it only transmits and `enclosure` is "open"'
+        )
+        yield Finding("skipped", radio.name, f"Its checks, since {why}.")
+        return
     ideal = bench.simulated and not bench.simulation.impairments.adc_bits
     for check in RADIO_CHECKS:
         if ideal and check is check_samples_stay_within_full_scale:

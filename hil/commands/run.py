@@ -71,7 +71,8 @@ def run(
                 start_run(bench, seed or 0, cycles or 1, folder, display, bench_file_of(source))
     except BaseException as error:
         if is_run_folder(folder) and not isinstance(error, InputError):
-            notices.print(f"What was finished is kept. To carry on: fluidhil run --resume {folder}")
+            named = f'"{folder}"' if " " in str(folder) else folder
+            notices.print(f"What was finished is kept. To carry on: fluidhil run --resume {named}")
         raise
     notices.print(f"The run is in {folder}")
 

@@ -60,7 +60,7 @@ class Recorder:
         self._stack, self._lock = ExitStack(), threading.RLock()
         self._log: LogWriter | None = None
         self._prepared, self._started = resume, False
-        self._captures_with_iq, self._warned = 0, False
+        self._captures_with_iq = 0
         self._plan: Plan | None = None  # of the last finished cycle
         self._failure: RunError | None = None  # from a moment when raising was not safe
 
@@ -157,8 +157,7 @@ class Recorder:
             write_capture(self.folder, self._bench, event.measurement, event.iq)
             self._captures_with_iq += 1
             return True
-        if self._bench.record.max_iq_mb and not self._warned:
-            self._warned = True
+        if self._bench.record.max_iq_mb and event.measurement.index == self._captures_with_iq:
             text = (
                 f"The limit of {self._bench.record.max_iq_mb:g} MB of IQ is reached. From capture "
                 f"{event.measurement.index} on, only what was read from the samples is kept."

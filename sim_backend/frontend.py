@@ -70,7 +70,7 @@ def draw_frontend(limits: Impairments, channels: int, rng: np.random.Generator) 
 
 
 def _phasor(gain_db: Floats, phase_deg: Floats) -> Complexes:
-    return 10 ** (gain_db / 20) * np.exp(1j * np.deg2rad(phase_deg))
+    return 10 ** (gain_db / 20) * np.exp(1j * np.deg2rad(phase_deg), dtype=complex)
 
 
 def phase_wander_rad(rms_deg: float, samples: int, rng: np.random.Generator) -> Floats:

@@ -67,7 +67,7 @@ class Room:
     def _wave(self, distance_m: Floats) -> Complexes:
         # Within a wavelength of a source, 1/distance would promise more power than it sends.
         spreading_m = np.maximum(distance_m, self.wavelength_m)
-        return np.exp(-2j * np.pi * distance_m / self.wavelength_m) / spreading_m
+        return np.exp(-2j * np.pi * distance_m / self.wavelength_m, dtype=complex) / spreading_m
 
 
 def draw_room(

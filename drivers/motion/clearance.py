@@ -56,7 +56,7 @@ class Traffic:
         travels = self.controllers != NO_CONTROLLER
         legs, parked = [start_m], set[int]()
         while len(waiting := np.flatnonzero(travels & np.any(legs[-1] != target_m, axis=1))):
-            ways = (self._detour(legs[-1], n, target_m[n, None]) for n in waiting)
+            ways = (self._detour(legs[-1], int(n), target_m[n, None]) for n in waiting)
             way = next(filter(None, ways), None)
             if way is None:
                 # They block one another's targets, so one steps aside.

@@ -31,8 +31,8 @@ def check_bench(bench: Bench, source: object) -> None:
 
 
 def _check_devices(bench: Bench) -> None:
-    drivers = [device.driver for device in (*bench.radios.values(), *bench.rigs.values())]
-    if len({driver == "simulated" for driver in drivers}) > 1:
+    simulated = {radio.driver == "simulated" for radio in bench.radios.values()}
+    if len(simulated | {rig.driver == "simulated" for rig in bench.rigs.values()}) > 1:
         raise InputError(
             "driver",
             "Some devices are simulated and some are real, so they would not share one world.",

@@ -64,7 +64,7 @@ class Search(ABC):
             per_second = worth[worthy] / self.territory.seconds(
                 here, [candidates[c] for c in worthy]
             )
-            for choice in worthy[np.argsort(-per_second, kind="stable")]:
+            for choice in worthy[np.argsort(-per_second, kind="stable")].tolist():
                 layout = self.territory.assigned(here, candidates[choice])
                 if not any(same_layout(layout, other) for other in visited):
                     return [layout]

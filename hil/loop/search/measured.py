@@ -86,8 +86,9 @@ class MeasuredSearch(Search):
             squares += np.sum((apart_wl / CORRELATION_WAVELENGTHS) ** 2, axis=(2, 3))
             for n, antenna in enumerate(bench.end(end).each_antenna):
                 if antenna.has_pattern_states:
-                    states = [
-                        [layout.pose(end).states[n] for layout in ls] for ls in (some, others)
-                    ]
-                    squares += STATE_DISTANCE**2 * np.not_equal.outer(*states)
+                    ours, theirs = (
+                        np.array([layout.pose(end).states[n] for layout in layouts])
+                        for layouts in (some, others)
+                    )
+                    squares += STATE_DISTANCE**2 * (ours[:, None] != theirs)
         return np.exp(-squares / 2)

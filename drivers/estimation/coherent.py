@@ -1,5 +1,7 @@
 """Maximum-likelihood paths in a few signal vectors: for coherent paths and single snapshots."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drivers.estimation.least_squares import Expansion, Fit, refine
@@ -35,7 +37,7 @@ class CoherentPaths:
         floors = powers.max() * np.exp(np.arange(np.log(LEAST_RELATIVE_VARIANCE), 0.1, 0.1))
         if signals.error_variance:
             floors = np.maximum(floors, signals.error_variance)
-        shares = RELATIVE_VARIANCES if len(powers) > 1 else np.zeros(1)
+        shares = RELATIVE_VARIANCES if len(powers) > 1 and signals.error_variance else np.zeros(1)
         variances = floors[None, :, None] + shares[:, None, None] * powers
         self.variances = variances.reshape(-1, len(powers)) / 2
         self.level_costs = np.repeat(np.where(shares > 0, 4.0, 0.0), len(floors))
@@ -86,7 +88,7 @@ class CoherentPaths:
         beams = self.sky.beams(np.concatenate([residual, known]))
         size = residual.shape[1]
         left = np.maximum(size - beams[len(residual) :].sum(axis=0), 0.01 * size)
-        peaks = self.sky.peaks(beams[: len(residual)].sum(axis=0) / left, 3)
+        peaks = self.sky.nodes[self.sky.peaks(beams[: len(residual)].sum(axis=0) / left, 3)]
         return np.hstack([peaks, np.zeros((len(peaks), int(self.curved)))])
 
     def explains(self, fit: Fit) -> bool:
@@ -95,18 +97,26 @@ class CoherentPaths:
         left = (np.abs(residual) ** 2).mean(axis=1) * len(fit.residual) / max(fit.freedom.sum(), 1)
         tolerated = TOLERATED_SHARE * 2 * self._scales**2
         if self.signals.error_variance is not None:
-            scatter = 1 + 5 / np.sqrt(residual.shape[1])
+            scatter = 1 + 5 / np.sqrt(len(residual.T))
             return bool((left <= scatter * self.signals.error_variance + tolerated).all())
-        return bool((left <= tolerated / 10).all()) or not _is_a_field(self.sky.points_wl, residual)
+        if (left <= tolerated / 10).all():
+            return True
+        # With no noise floor to compare with, enough paths would make anything look like noise.
+        crowded = len(residual) > 1 and fit.count > max(len(residual.T) // 4, 4)
+        return not crowded and not _is_a_field(self.sky.points_wl, residual)
 
 
 def fit_coherent(sky: Sky, signals: Signals, count: int | None) -> tuple[CoherentPaths, Fit]:
     """The best plane waves, or the best curved ones where those are clearly better."""
     rank, size = signals.vectors.shape
-    most = count or min(MOST_PATHS, max(size // 3 if rank == 1 else size // 2, 1))
+    most = count or min(MOST_PATHS, max(size // 3 if rank == 1 else size // 2, rank))
     effort = Effort(most, count or 0, patience=rank + 1, tries=2, swap_rounds=1)
     model = CoherentPaths(sky, signals, curved=False)
     best = pursue(model, effort)[0]
+    if not count and best.count < rank and signals.error_variance is not None:
+        # A small array has too little evidence for any path, but the signals are known to be there.
+        each = pursue(model, replace(effort, fewest_paths=rank))[0]
+        best = each if model.explains(each) else best
     if best.count and rank == 1:
         curved = CoherentPaths(sky, signals, curved=True)
         rival = pursue(curved, effort)[0]

@@ -12,6 +12,8 @@ from solver.arrays import Complexes, Floats, Ints
 
 # Positions that vary by less than this along an axis say nothing of the cosine along it.
 LEAST_SPREAD_WL = 2e-3
+# A cosine is known if its axis lies this well in the aperture: within 0.6°, as a squared cosine.
+ALIGNED = 1 - 1e-4
 # The search step times the positions' spread: a peak between nodes loses 0.4 dB an axis at most.
 STEP_TIMES_SPREAD = 0.1
 LARGEST_STEP = 0.25
@@ -98,7 +100,7 @@ class Aperture:
     def deviations(self, covariances: Floats) -> Floats:
         """Error bars (L, D) from covariances (L, d, d); infinite where nothing can be known."""
         variances = np.einsum("ia,lab,ib->li", self.axes, covariances, self.axes)
-        known = (self.axes**2).sum(axis=1) > 1 - 1e-4
+        known = (self.axes**2).sum(axis=1) > ALIGNED
         return np.where(known, np.sqrt(np.maximum(variances, 0)), np.inf)
 
     def phasors_at_origin(self, cosines: Floats) -> Complexes:

@@ -3,154 +3,161 @@
 This is the fit for real arrays, where rooms, coupling and calibration leave no clean noise floor.
 Maximum likelihood would spend its freedom on those faults and split the strongest path. Here each
 path has only a power, and the antennas' own powers, which hold the receivers' noise, are left out.
+Diffuse fields and coupling disturb close antennas most, so the size of the errors is learnt for
+each band of distances.
 """
 
 import numpy as np
 
 from drivers.estimation.least_squares import Expansion, Fit, refine, solve
 from drivers.estimation.sky import Sky
-from drivers.estimation.waves import LEAST_RELATIVE_VARIANCE, as_real
+from drivers.estimation.waves import LEAST_RELATIVE_VARIANCE, as_complex, as_real
 from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 12
-MOST_PAIRS = 50_000  # a larger array is refined on a sample of its pairs
+PAIRS_IN_A_BAND = 60
+MOST_BANDS = 20
 # Noise alone takes less than this many error variances off the misfit, at its luckiest direction.
 NOISE_GAIN = 30.0
-# An array's faults belong to its N antennas, not its N² pairs, so they too can mimic a path. One
-# must take this much of the misfit, over N.
-FAULT_GAIN = 0.75
+BEAM_DEVIATIONS = 4.0
+# A peak with this share of the misfit is followed up though it fails those tests, as the rest of
+# the misfit may be other sources.
+PROMISING_SHARE = 0.1
+COMPANION_SHARE = 0.3  # peaks this high beside the highest are tried with it, to save scans
 UNRESOLVED_LIKENESS = 0.5  # in power: two paths within one half-power beam may be one path's faults
 TOLERATED_SHARE = 0.02  # of the correlations' energy
 
 
-class IndependentPaths:
-    """R[i, k] = Σ_l p_l a_l[i] conj(a_l[k]) for i < k."""
+class Correlations:
+    """The entries of a covariance above its diagonal, over the mean power, closest pairs first."""
 
     def __init__(self, sky: Sky, covariance: Complexes, snapshots: int | None) -> None:
         self.sky, self.size = sky, len(covariance)
-        self.prior_std, self.discs = sky.prior_std, sky.discs
         pairs = np.array(np.triu_indices(self.size, 1))
-        if pairs.shape[1] > MOST_PAIRS:
-            pairs = np.random.default_rng(0).choice(pairs, MOST_PAIRS, replace=False, axis=1)
-        self._first, self._second = pairs
-        self._baselines = 2 * np.pi * (sky.points_wl[self._first] - sky.points_wl[self._second]).T
+        baselines = sky.points_wl[pairs[0]] - sky.points_wl[pairs[1]]
+        order = np.argsort((baselines * baselines).sum(axis=1).round(9), kind="stable")
+        self.first, self.second = pairs[:, order]
+        self.baselines_rad = np.ascontiguousarray(2 * np.pi * baselines[order].T)
+        self.covariance, self.snapshots = covariance, snapshots
         self.power = float(covariance.diagonal().real.mean())
-        self.data = as_real(covariance[self._first, self._second] / self.power)
-        self.sampling_variance = 0.5 / snapshots if snapshots else LEAST_RELATIVE_VARIANCE
-        # All pairs count alike, so the level does not steer the fit. It only sets its tolerance.
-        self.variances = np.exp(np.arange(np.log(LEAST_RELATIVE_VARIANCE), 0, 0.5))[:, None]
-        self.level_costs = np.zeros(len(self.variances))
-        hollow = (covariance / self.power * (1 - np.eye(self.size))).astype(np.complex64)
-        scans = [_quadratic_forms(hollow, probes) for probes in sky.probes()]
-        self._scan = np.concatenate(scans)
+        self.data = as_real(covariance[self.first, self.second] / self.power)
+        self.sampling_variance = 0.5 / snapshots if snapshots else None
+        bands = int(np.clip(len(order) // PAIRS_IN_A_BAND, 1, MOST_BANDS))
+        self.bands = np.repeat(np.arange(len(order)) * bands // len(order), 2)
+
+
+class IndependentPaths:
+    """R[i, k] = Σ_l p_l a_l[i] conj(a_l[k]), with errors as large as those in `residual`."""
+
+    def __init__(self, pairs: Correlations, residual: Floats, unknowns: int) -> None:
+        self.pairs = pairs
+        self.prior_std, self.discs = pairs.sky.prior_std, pairs.sky.discs
+        by_band = np.bincount(pairs.bands, residual**2) / np.bincount(pairs.bands)
+        by_band *= len(residual) / max(len(residual) - unknowns, 1)
+        by_band = np.maximum(by_band, pairs.sampling_variance or LEAST_RELATIVE_VARIANCE)
+        self.variances, self.level_costs = by_band[None, pairs.bands], np.zeros(1)
+
+        # An array's faults belong to its antennas, not to its many more pairs, so they too can
+        # mimic a path. One must gain an antenna's share of the misfit, or two in a small array.
+        share = len(residual) / pairs.size
+        fault = float(np.clip(NOISE_GAIN, share, 2 * share))
+        sampled = float(np.mean((pairs.sampling_variance or 0) / by_band))
+        self.least_gain = max(NOISE_GAIN * (sampled or 1), fault * (1 - sampled))
 
     def expand(self, parameters: Floats) -> Expansion:
-        waves = self.sky.responses(parameters)
-        pairs = waves.take(self._first, axis=1) * waves.conj().take(self._second, axis=1)
+        pairs = self.pairs
+        waves = pairs.sky.responses(parameters)
+        beats = waves.take(pairs.first, axis=1) * waves.conj().take(pairs.second, axis=1)
 
         def jacobian(powers: Floats) -> Floats:
-            rows = np.empty((len(pairs) + parameters.size, pairs.shape[1]), complex)
-            rows[: len(pairs)] = pairs
-            slopes = self.sky.tangents(parameters) @ self._baselines
-            turned = (1j * powers[:, None] * pairs)[:, None]
-            np.multiply(turned, slopes, out=rows[len(pairs) :].reshape(slopes.shape))
+            rows = np.empty((len(beats) + parameters.size, beats.shape[1]), complex)
+            rows[: len(beats)] = beats
+            slopes = pairs.sky.tangents(parameters) @ pairs.baselines_rad
+            turned = (1j * powers[:, None] * beats)[:, None]
+            np.multiply(turned, slopes, out=rows[len(beats) :].reshape(slopes.shape))
             return as_real(rows)
 
-        return Expansion(self.data, as_real(pairs), jacobian)
+        return Expansion(pairs.data, as_real(beats), jacobian)
 
-    def error_variance(self, fit: Fit) -> float:
-        freedom = max(len(self.data) - len(fit.weights) - fit.parameters.size, 1)
-        return max(float(fit.residual @ fit.residual) / freedom, self.sampling_variance)
-
-    def start(self, parameters: Floats, variance: float) -> Fit:
-        return solve(self, parameters, int(np.abs(np.log(self.variances / variance)).argmin()))
-
-    def least_gain(self, fit: Fit) -> float:
-        """What a path must take off the squared residual of the fit that includes it."""
-        variance = self.error_variance(fit)
-        excess = (variance - self.sampling_variance) * len(self.data)
-        return max(NOISE_GAIN * variance, FAULT_GAIN * excess / self.size)
-
-    def candidates(self, fit: Fit) -> Floats:
-        """The strongest peak of the residual, then any others that are sure and clear of it."""
-        sky, pairs = self.sky, self.size * (self.size - 1)
-        scan = self._scan - fit.weights @ (sky.beams(sky.responses(fit.parameters)) - self.size)
-        least_power = np.sqrt(2 * self.least_gain(fit) / len(self.data))
-        found: list[int] = []
-        while len(found) + fit.count < MOST_PATHS:
-            peak = int(scan.argmax())
-            apart = sky.lobes_apart(sky.node_vectors[found], sky.node_vectors[peak])
-            if found and (scan[peak] < 0.8 * least_power * pairs or apart.min() < 2):
-                break
-            found.append(peak)
-            response = sky.responses(sky.nodes[peak : peak + 1])
-            scan -= scan[peak] / pairs * (sky.beams(response)[0] - self.size)
-        return sky.nodes[found]
+    def peaks(self, fit: Fit) -> tuple[Floats, Floats]:
+        """The residual's highest peaks: their parameters, and about what each would gain."""
+        pairs, sky, total = self.pairs, self.pairs.sky, fit.precision.sum()
+        weighted = np.zeros((pairs.size, pairs.size), complex)
+        weighted[pairs.first, pairs.second] = as_complex(fit.residual * fit.precision / total)
+        powers = sky.quadratic_forms(weighted + weighted.conj().T)
+        found = sky.peaks(powers, 4)
+        found = found[powers[found] >= min(COMPANION_SHARE * powers[found[0]], powers[found[0]])]
+        return sky.nodes[found], np.maximum(powers[found], 0) ** 2 * total / 2
 
     def explains(self, fit: Fit) -> bool:
-        noise = self.sampling_variance * (len(self.data) + 8 * np.sqrt(len(self.data)))
-        return bool(fit.residual @ fit.residual <= noise + TOLERATED_SHARE * self.data @ self.data)
+        """Whether the residual is sampling noise, or too little to matter."""
+        data = self.pairs.data
+        noise = (self.pairs.sampling_variance or 0) * (len(data) + 8 * np.sqrt(len(data)))
+        return bool(fit.residual @ fit.residual <= noise + TOLERATED_SHARE * data @ data)
+
+    def is_credible(self, fit: Fit) -> bool:
+        """Whether each path has a positive power, earns its place, and is clear of the others."""
+        count = fit.count
+        losses = fit.weights**2 / np.linalg.inv(fit.hessian[:count, :count]).diagonal()
+        if fit.weights.min() <= 0 or losses.min() < self.least_gain:
+            return False
+        pairs = self.pairs
+        waves = pairs.sky.responses(fit.parameters) / pairs.size
+        if pairs.snapshots:
+            # All else that a path's beam hears fluctuates, by its power over √snapshots.
+            heard = ((waves.conj() @ pairs.covariance) * waves).real.sum(axis=1) / pairs.power
+            if (
+                fit.weights * np.sqrt(pairs.snapshots) < BEAM_DEVIATIONS * (heard - fit.weights)
+            ).any():
+                return False
+        likeness = np.abs(np.triu(waves @ waves.conj().T, 1) * pairs.size) ** 2
+        return bool(likeness.max() < UNRESOLVED_LIKENESS or self.explains(fit))
 
     def path_covariances(self, fit: Fit) -> Floats:
-        """(L, P, P), treating each antenna's pairs as one draw, since they err together."""
-        count, size = fit.parameters.shape
-        inverse = fit.covariance * fit.precision[0]
-        pulls = fit.jacobian * fit.residual
-        pulls = inverse[count:] @ (pulls[:, ::2] + pulls[:, 1::2])
-        shifts = np.array(
-            [
-                np.bincount(self._first, pull, self.size)
-                + np.bincount(self._second, pull, self.size)
-                for pull in pulls
-            ]
-        ).reshape(count, size, self.size)
-        alone = fit.path_covariances * fit.precision[0] * self.error_variance(fit)
-        return alone + shifts @ shifts.swapaxes(1, 2)
+        """(L, P, P), allowing for the pairs of one antenna erring together."""
+        pairs, slopes = self.pairs, as_complex(fit.jacobian)
+        pulls = (slopes * as_complex(fit.residual * fit.precision).conj()).real
+        shifts = np.zeros((fit.parameters.size, pairs.size))
+        for shift, pull in zip(shifts, fit.covariance[fit.count :] @ pulls, strict=True):
+            shift += np.bincount(pairs.first, pull, pairs.size)
+            shift += np.bincount(pairs.second, pull, pairs.size)
+        by_path = shifts.reshape(*fit.parameters.shape, pairs.size)
+        return fit.path_covariances + by_path @ by_path.swapaxes(1, 2)
 
 
-def fit_independent(
-    sky: Sky, covariance: Complexes, snapshots: int | None, count: int | None
-) -> tuple[IndependentPaths, Fit]:
-    """Add paths for as long as they can be believed, or until there are `count`."""
-    model = IndependentPaths(sky, covariance, snapshots)
-    fit = model.start(np.zeros((0, sky.size)), 1.0)
-    most = count or min(MOST_PATHS, max((len(model.data) - 1) // (sky.size + 1), 1))
+def fit_independent(pairs: Correlations, count: int | None) -> tuple[IndependentPaths, Fit]:
+    """The most paths that can be believed, or else `count` of them."""
+    model = IndependentPaths(pairs, pairs.data, 0)
+    fit = solve(model, np.zeros((0, pairs.sky.size)), 0)
+    believed = model, fit
+    most = count or int(np.clip((len(pairs.data) - 1) // (pairs.sky.size + 1), 1, MOST_PATHS))
     while fit.count < most:
-        new = model.candidates(fit)[: 1 if count else most - fit.count]
-        grown = _with(model, fit, new)
-        if len(new) > 1 and not _is_credible(model, grown):
-            grown = _with(model, fit, new[:1])
-        if not count and not _is_credible(model, grown):
+        peaks, gains = model.peaks(fit)
+        # A peak between nodes, or beside a known path, gains more than it seems to.
+        sure = gains > 0.6 * model.least_gain
+        if not (count or sure[0] or gains[0] > PROMISING_SHARE * len(pairs.data)):
             break
+        together = 1 if count else min(max(int(sure.sum()), 1), most - fit.count)
+        for size in sorted({1, together}, reverse=True):
+            model, grown = _refitted(fit, model, peaks[:size])
+            if credible := model.is_credible(grown):
+                break
         fit = grown
-    return model, fit
-
-
-def _with(model: IndependentPaths, fit: Fit, new: Floats) -> Fit:
-    variance = model.error_variance(fit)
-    grown = model.start(np.vstack([fit.parameters, new]), variance)
-    for _ in range(6):
-        grown = refine(grown, 20, 0.5)
-        before, variance = variance, model.error_variance(grown)
-        if variance > before / 2:
+        if count or credible:
+            believed = model, fit
+        elif gains[0] < PROMISING_SHARE * len(pairs.data) / 2:
             break
-        grown = model.start(grown.parameters, variance)
-    return grown
+    return believed
 
 
-def _is_credible(model: IndependentPaths, fit: Fit) -> bool:
-    """Whether every path has a positive power, earns its place, and is resolved from the others."""
-    design = fit.expansion.design
-    gram = design @ design.T
-    losses = fit.weights**2 / np.linalg.inv(gram + 1e-9 * np.eye(fit.count)).diagonal()
-    if fit.weights.min() <= 0 or losses.min() < model.least_gain(fit):
-        return False
-    waves = model.sky.responses(fit.parameters)
-    likeness = np.abs(np.triu(waves @ waves.conj().T, 1) / model.size) ** 2
-    return bool(likeness.max() < UNRESOLVED_LIKENESS or model.explains(fit))
-
-
-def _quadratic_forms(matrix: Complexes, probes: Complexes) -> Floats:
-    """aᴴ R a for each column a, in the probes' own precision."""
-    products = np.einsum("ng,ng->g", (matrix @ probes).view(np.float32), probes.view(np.float32))
-    return (products[::2] + products[1::2]).astype(float)
+def _refitted(fit: Fit, model: IndependentPaths, new: Floats) -> tuple[IndependentPaths, Fit]:
+    """With new paths, and with the errors that they leave."""
+    fit = solve(model, np.vstack([fit.parameters, new]), 0)
+    for _ in range(8):
+        fit = refine(fit, 20, 1.0)
+        before = model.variances
+        model = IndependentPaths(model.pairs, fit.residual, fit.count + fit.parameters.size)
+        fit = solve(model, fit.parameters, 0, fit.expansion)
+        if (before / model.variances).max() < 1.5:
+            break
+    return model, fit

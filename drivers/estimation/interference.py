@@ -52,7 +52,14 @@ def fit_interference(
     most = int(np.clip(np.sqrt(0.8 * covariances.size + 1) - 1, 1, MOST_PATHS))
     # The prior lets every entry of C be as large as the whole power, which overrates complexity.
     effort = Effort(
-        most, leniency=0.65, patience=2, tries=3, swap_rounds=3, steps=21, tolerance=0.5
+        most,
+        leniency=0.65,
+        patience=2,
+        persistence=5,
+        tries=3,
+        swap_rounds=3,
+        steps=21,
+        tolerance=0.5,
     )
     best = refine(pursue(model, effort)[0], 30, 0.01)
     between = model.between_paths(best)

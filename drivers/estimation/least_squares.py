@@ -114,7 +114,7 @@ def solve(model: Model, parameters: Floats, level: int, expansion: Expansion | N
     precision = _precision(model, level, len(expansion.data))
     weighted = expansion.design * precision
     gram = _plus_diagonal(weighted @ expansion.design.T, 1.0)
-    weights = np.linalg.solve(gram, weighted @ expansion.data)
+    weights = np.asarray(np.linalg.solve(gram, weighted @ expansion.data), float)
     residual = expansion.data - weights @ expansion.design
     scaled = (parameters / model.prior_std).ravel()
     cost = residual @ (residual * precision) + weights @ weights + scaled @ scaled

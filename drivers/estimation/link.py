@@ -69,8 +69,10 @@ def fit_link(
     planes = PlaneWaves(sounding, phase_stable=phase_stable)
     if phase_stable and (sounding.rx.dimensions > 0) != (sounding.tx.dimensions > 0):
         return _fit_room(planes)
-    most = min(MOST_PATHS, max(channels.size // 4, 1)) if planes.prior_std.size else 1
-    best = pursue(planes, Effort(most, patience=2))[0]
+    effort = Effort(min(MOST_PATHS, max(channels.size // 4, 1)), patience=2, persistence=2)
+    if not planes.prior_std.size:  # nothing moves, so the channel is a single gain
+        effort = Effort(most_paths=1, fewest_paths=1)
+    best = pursue(planes, effort)[0]
     return _from_planes(planes, refine(best, 30, 1e-3))
 
 

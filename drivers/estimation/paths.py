@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.estimation.coherent import fit_coherent
-from drivers.estimation.geometry import adjoint
-from drivers.estimation.independent import fit_independent
+from drivers.estimation.geometry import ALIGNED, adjoint
+from drivers.estimation.independent import Correlations, fit_independent
 from drivers.estimation.sky import Sky
 from drivers.estimation.subspace import Signals, signals_in_covariance, signals_in_snapshots
 from solver.arrays import Complexes, Floats
 
 MOST_FORCED_PATHS = 32
-MOST_NODES = 2e6
-MOST_PROBES = 1e9  # directions searched times positions
+MOST_CORRELATED = 512  # the pairs of a larger array would fill the memory, so a sample is used
 
 
 class UnfittableError(ValueError):
@@ -41,6 +40,15 @@ class PathFit:
     rail: Floats | None  # (3,): its axis, if the positions lie on one line
     facing: Floats | None  # (3,): the side that the paths are taken to come from, if they are flat
 
+    @property
+    def unknown(self) -> tuple[str, ...]:
+        """The cosines that the positions cannot tell."""
+        if self.rail is None:
+            return ()
+        return tuple(
+            name for name, part in zip("uv", self.rail, strict=False) if part**2 <= ALIGNED
+        )
+
 
 def fit_paths(
     positions_wl: Floats,
@@ -65,16 +73,21 @@ def fit_paths(
         return _assemble(sky, [], explained=scale == 0)
     data = np.asarray(data, complex) / scale
     if snapshots is None:
-        signals, unit = signals_in_covariance(data, snapshot_count), scale
+        readings, unit = signals_in_covariance(data, snapshot_count), scale
     else:
-        signals, unit, snapshot_count = signals_in_snapshots(data), scale**2, data.shape[1]
+        readings, unit, snapshot_count = signals_in_snapshots(data), scale**2, data.shape[1]
 
-    if signals is not None:
-        single = snapshots is not None and snapshot_count == 1
+    single = snapshots is not None and snapshot_count == 1
+    for signals in readings:
         found, trusted = _coherent(sky, signals, count, unit, phased=single)
         if trusted:
             return found
-    matrix = data if snapshots is None else data @ adjoint(data) / data.shape[1]
+    used = np.arange(len(data))
+    if len(used) > MOST_CORRELATED:
+        used = np.random.default_rng(0).choice(used, MOST_CORRELATED, replace=False)
+        sky = Sky(positions_wl[used])
+    rows = data[used]
+    matrix = rows[:, used] if snapshots is None else rows @ adjoint(rows) / rows.shape[1]
     return _independent(sky, matrix, snapshot_count, count, unit)
 
 
@@ -85,10 +98,10 @@ def _check(sky: Sky, count: int | None) -> None:
             "The positions hardly differ, so they cannot tell a direction.",
             "Check their unit and the frequency.",
         )
-    if sky.node_count > min(MOST_NODES, MOST_PROBES / size):
+    if not sky.searchable:
         span = np.ptp(sky.points_wl, axis=0).max()
         raise UnfittableError(
-            f"{size} positions that span {span:.0f} wavelengths have too many directions to search.",
+            f"{size} positions that span {span:.0f} wavelengths are too wide to search.",
             "Check their unit and the frequency, or use a smaller part of the array.",
         )
     most = min(size - 1, MOST_FORCED_PATHS)
@@ -122,9 +135,10 @@ def _coherent(
 def _independent(
     sky: Sky, covariance: Complexes, snapshots: int | None, count: int | None, unit: float
 ) -> PathFit:
-    model, fit = fit_independent(sky, covariance, snapshots, count)
+    pairs = Correlations(sky, covariance, snapshots)
+    model, fit = fit_independent(pairs, count)
     # A path that was asked for but is not there may come out with no power at all.
-    powers = unit * model.power * np.maximum(fit.weights, 1e-12)
+    powers = unit * pairs.power * np.maximum(fit.weights, 1e-12)
     far = np.full(fit.count, np.inf)
     paths = _arrivals(sky, fit.parameters, model.path_covariances(fit), powers, None, far)
     return _assemble(sky, paths, model.explains(fit) or (not paths and not snapshots))

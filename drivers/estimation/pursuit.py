@@ -21,6 +21,7 @@ class Effort:
     path_cost: float = 8.0  # what a path must take off the score: odds of 55 to 1
     leniency: float = 0.0  # the share of a fit's complexity that is forgiven
     patience: int = 1  # additions that may fail in a row before the search ends
+    persistence: int = 0  # further ones, while the best fit leaves more than the stated error
     tries: int = 1  # candidates refined at each addition
     swap_rounds: int = 0  # passes in which each path is dropped and sought afresh
     steps: int = 15
@@ -45,8 +46,11 @@ def pursue(model: Searchable, effort: Effort) -> list[Fit]:
         if fit.count not in found or effort.merit(fit) < effort.merit(found[fit.count]):
             found[fit.count] = fit
 
+    def spare() -> int:
+        return effort.patience + (effort.persistence if best().level else 0)
+
     def grow(fit: Fit) -> None:
-        while fit.count < min(effort.most_paths, best().count + effort.patience):
+        while fit.count < min(effort.most_paths, best().count + spare()):
             fit = add_path(model, fit, effort)
             keep(fit)
 

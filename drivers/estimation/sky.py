@@ -5,18 +5,22 @@
 - A solid array sees the whole sphere: its two parameters point from the pole by |p| half turns.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drivers.estimation.geometry import Aperture, disc_grid, rough_steering, steering
+from drivers.estimation.geometry import Aperture, disc_grid, steering
 from drivers.estimation.least_squares import COSINE_PRIOR_STD
-from solver.arrays import Complexes, Floats
+from solver.arrays import Complexes, Floats, Ints
+
+Singles = NDArray[np.float32]
 
 SOLID_SPREAD_WL = 0.1  # an array thicker than this can tell above from below
 COARSENESS = 1.5  # of the search, which then loses up to 1 dB an axis between nodes
-KEPT_PROBES = 2**23  # steering entries that may be held at once
+THIN_SPREAD_WL = 0.04  # a search that ignores heights this small loses 0.3 dB at most
+MOST_PROBES = 2**25  # directions times positions in a search
+FEWEST_SEARCHED = 256  # positions, in a sample of a very large array
 # Two directions are twins when their responses are this alike, in power, yet in different lobes.
 TWIN_LIKENESS = 0.98
 LOBE_RADIUS_RAD = 1.5  # of rms phase difference over the array
@@ -36,23 +40,32 @@ class Sky:
         self.frame[:, 2] = normal * np.sign(facing)
         self.points_wl = (points - aperture.centre_wl) @ self.frame  # (N, 3)
         self.spread_wl = self.points_wl.std(axis=0)
+        self._thin = self.spread_wl[2] < THIN_SPREAD_WL
         self.steps = COARSENESS * aperture.search_steps[:2]
         self.discs: tuple[slice, ...] = () if self.solid else (slice(0, self.size),)
         self.prior_std = np.full(self.size, COSINE_PRIOR_STD)
 
     @property
-    def node_count(self) -> float:
-        """About how many directions a search visits, known before any memory is spent on them."""
+    def searchable(self) -> bool:
+        """Whether a search fits the memory, known before any is spent on it."""
+        return self._node_count * np.clip(len(self.points_wl), 32, FEWEST_SEARCHED) <= MOST_PROBES
+
+    @property
+    def _node_count(self) -> float:
         if self.solid:
             return 4 * np.pi / self.steps[0] ** 2
-        return float((np.pi if self.size == 2 else 2) / self.steps.prod())
+        return float(np.prod(2 / self.steps + 1))
 
     @cached_property
     def nodes(self) -> Floats:
-        """(G, P): the parameters at which to search."""
+        """(G, P): the parameters at which to search. A thin array's come in opposite halves."""
+        if self._thin:
+            grid = disc_grid(self.steps)
+            half = grid[len(grid) // 2 :]
+            return np.concatenate([half, -half])
         if not self.solid:
             return disc_grid(self.steps)
-        index = np.arange(int(self.node_count)) + 0.5
+        index = np.arange(int(self._node_count)) + 0.5
         turns = np.arccos(1 - 2 * index / len(index)) / np.pi
         azimuth = index * np.pi * (3 - np.sqrt(5))
         return turns[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
@@ -61,23 +74,46 @@ class Sky:
     def node_vectors(self) -> Floats:
         return self.vectors(self.nodes)
 
-    def probes(self) -> Iterator[Complexes]:
-        """The responses (N, g) to the nodes, a block at a time."""
-        blocks = len(self.nodes) * len(self.points_wl) // KEPT_PROBES + 1
-        if blocks == 1:
-            yield self._kept_probes
-        else:
-            for block in np.array_split(self.node_vectors, blocks):
-                yield rough_steering(self.points_wl, block)
-
-    @cached_property
-    def _kept_probes(self) -> Complexes:
-        return rough_steering(self.points_wl, self.node_vectors)
-
     def beams(self, signals: Complexes) -> Floats:
         """(S, G): |aᴴs|² of signals (S, N) at every node."""
-        rows = signals.conj().astype(np.complex64)
-        return np.hstack([np.abs(rows @ probes) ** 2 for probes in self.probes()])
+        count, (cos, sin) = len(signals), self._probes
+        parts = np.vstack([signals.real, signals.imag])[:, self._searched].astype(np.float32)
+        along, across = parts @ cos, parts @ sin
+        squares = along * along + across * across
+        odd = along[:count] * across[count:] - along[count:] * across[:count]
+        return self._at_nodes(squares[:count] + squares[count:], 2 * odd)
+
+    def quadratic_forms(self, hermitian: Complexes) -> Floats:
+        """(G,): aᴴRa at every node."""
+        (cos, sin), searched = self._probes, hermitian[self._searched][:, self._searched]
+        real, imag = searched.real.astype(np.float32), searched.imag.astype(np.float32)
+        terms = ((cos, real, cos), (sin, real, sin), (sin, imag, cos))
+        sums = [np.einsum("ng,ng->g", left, matrix @ right) for left, matrix, right in terms]
+        return self._at_nodes(sums[0] + sums[1], 2 * sums[2])
+
+    def _at_nodes(self, even: Singles, odd: Singles) -> Floats:
+        """From the parts that are even and odd in the phase, which serve opposite nodes at once."""
+        halves = [even + odd, even - odd] if self._thin else [even + odd]
+        scale = (len(self.points_wl) / len(self._searched)) ** 2
+        return scale * np.concatenate(halves, axis=-1, dtype=float)
+
+    @cached_property
+    def _searched(self) -> Ints:
+        """The positions that a search uses: all of them, or of a very large array a sample."""
+        size, most = len(self.points_wl), MOST_PROBES // len(self.nodes)
+        return (
+            np.arange(size) if size <= most else np.random.default_rng(0).permutation(size)[:most]
+        )
+
+    @cached_property
+    def _probes(self) -> tuple[Singles, Singles]:
+        """The cosines and sines (n, g) of the nodes' phases."""
+        vectors = self.node_vectors
+        if self._thin:
+            vectors = vectors[: len(vectors) // 2] * [1, 1, 0]
+        points = (2 * np.pi * self.points_wl[self._searched]).astype(np.float32)
+        phases = points @ vectors.T.astype(np.float32)
+        return np.cos(phases), np.sin(phases, out=phases)
 
     def vectors(self, parameters: Floats) -> Floats:
         """(L, 3): directions along the array's own axes."""
@@ -127,15 +163,15 @@ class Sky:
         offsets = (vectors - vector) * (2 * np.pi / LOBE_RADIUS_RAD * self.spread_wl)
         return np.sqrt((offsets * offsets).sum(axis=-1))
 
-    def peaks(self, scores: Floats, count: int) -> Floats:
-        """The parameters of the best nodes, each in a lobe of its own, best first."""
+    def peaks(self, scores: Floats, count: int) -> Ints:
+        """The indices of the best nodes, each in a lobe of its own, best first."""
         left = np.argpartition(-scores, min(32 * count, len(scores) - 1))[: 32 * count]
         left = left[np.argsort(-scores[left], kind="stable")]
         peaks: list[int] = []
         while len(left) and len(peaks) < count:
             peaks.append(left[0])
             left = left[self.lobes_apart(self.node_vectors[left], self.node_vectors[left[0]]) > 1]
-        return self.nodes[peaks]
+        return np.array(peaks)
 
     def twins(self, parameters: Floats) -> list[Floats]:
         """For each path, the other directions (n, 3) that would give the array the same signal."""
@@ -149,7 +185,8 @@ class Sky:
             if len(high):
                 masked = np.zeros(len(scores))
                 masked[high] = scores[high]
-                others = self._matches(self.peaks(masked, min(len(high), 8)), response, vector)
+                starts = self.nodes[self.peaks(masked, min(len(high), 8))]
+                others = self._matches(starts, response, vector)
             found.append(self.directions(others) if len(others) else np.zeros((0, 3)))
         return found
 

@@ -85,7 +85,8 @@ class PlaneWaves:
         self.discs: tuple[slice, ...] = (self.arrival, self.departure)
         self.prior_std = np.full(size, COSINE_PRIOR_STD)
         highest = np.log(2 * sounding.power / sounding.error_power + 1)
-        self.inflations = np.exp(np.arange(0, highest, 0.2))
+        # One datum cannot show that its error was understated.
+        self.inflations = np.exp(np.arange(0, highest if sounding.whitened.size > 1 else 0.1, 0.2))
         self.variances = self.inflations[:, None]
         self.level_costs = np.where(self.inflations > 1, 4.0, 0.0)
         self._arrivals = disc_grid(sounding.rx.search_steps)

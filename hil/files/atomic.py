@@ -27,10 +27,10 @@ def write_atomically(
         with suppress(OSError):
             partial.unlink()
     if durable:
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     with suppress(OSError):  # Windows and some network drives cannot do this
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -30,7 +30,7 @@ def capture_bytes(bench: Bench) -> int:
 
 
 def write_capture(folder: Path, bench: Bench, measurement: Measurement, iq: Samples) -> None:
-    """The samples come first, so that metadata never describes a file that is not there."""
+    """Metadata never describes a file that is not there. The log syncs both."""
     from sigmf import SigMFFile
 
     meta_path, data_path = capture_paths(folder, measurement.index)
@@ -51,8 +51,8 @@ def write_capture(folder: Path, bench: Bench, measurement: Measurement, iq: Samp
     )
     meta_path.parent.mkdir(exist_ok=True)
     meta_path.unlink(missing_ok=True)  # a crash may have left one for other samples
-    write_atomically(data_path, data)
-    write_atomically(meta_path, recording.dumps(pretty=False) + "\n")
+    write_atomically(data_path, data, durable=False)
+    write_atomically(meta_path, recording.dumps(pretty=False) + "\n", durable=False)
 
 
 def _extension_fields(bench: Bench, measurement: Measurement) -> dict[str, Any]:

@@ -2,14 +2,16 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.files.atomic import write_atomically
+from hil.files.atomic import sync_folder
 from hil.records.codec import DECODING_ERRORS
 from hil.records.schema import Entry
 
@@ -39,17 +41,39 @@ class Line:
 
 
 class LogWriter:
+    """A line survives a kill once it is appended, and a power cut once a sync has followed it.
+
+    Syncs wait on the disk, so they run beside the loop, but never more than one of them.
+    """
+
     def __init__(self, path: Path, keep_bytes: int = 0) -> None:
         """Anything beyond `keep_bytes` is the torn end that a crash left."""
-        if not path.exists():
-            write_atomically(path, b"")  # which makes the name itself last
+        self._path, self._size = path, keep_bytes
         self._file = path.open("ab", buffering=0)
         self._file.truncate(keep_bytes)
-        self._size = keep_bytes
+        self._syncer = ThreadPoolExecutor(1, "run-sync")
+        self._syncing: Future[None] | None = None
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: Entry, files: Sequence[Path] = ()) -> None:
+        """`files` are those that the line vouches for."""
+        is_synced = entry["event"] in SYNCED
+        if is_synced:
+            self.wait()
+        self._write(to_line(entry).encode())
+        if is_synced:
+            self._syncing = self._syncer.submit(_sync, [*files, self._path])
+
+    def wait(self) -> None:
+        syncing, self._syncing = self._syncing, None
+        if syncing:
+            syncing.result()
+
+    def close(self) -> None:
+        self._syncer.shutdown()
+        self._file.close()
+
+    def _write(self, line: bytes) -> None:
         """The whole line or none of it, even under Ctrl-C or on a full disk."""
-        line = to_line(entry).encode()
         try:
             written = 0
             while written < len(line):
@@ -59,11 +83,14 @@ class LogWriter:
             with suppress(OSError):
                 self._file.truncate(self._size)
             raise
-        if entry["event"] in SYNCED:
-            os.fsync(self._file.fileno())
 
-    def close(self) -> None:
-        self._file.close()
+
+def _sync(paths: Sequence[Path]) -> None:
+    for path in paths:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    for folder in dict.fromkeys(path.parent for path in paths):
+        sync_folder(folder)
 
 
 def to_line(entry: Entry) -> str:
@@ -102,12 +129,9 @@ def _is_torn(text: bytes, later: Iterable[bytes]) -> bool:
     """A kill cuts the last line short. A power cut may leave zeros anywhere after the last sync."""
     if not text.endswith(b"\n"):
         return len(text) < MAX_LINE_BYTES
-    synced = False
-    for following in later:
-        if synced:
-            return False
-        synced = (_parse(following) or {}).get("event") in SYNCED
-    return b"\0" in text
+    # A line of these kinds is written only after the sync of the one before it has ended.
+    synced = (line for line in later if (_parse(line) or {}).get("event") in SYNCED)
+    return b"\0" in text and len(list(islice(synced, 2))) < 2
 
 
 def _damaged(path: Path, number: int) -> InputError:

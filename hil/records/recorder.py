@@ -4,7 +4,7 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -27,7 +27,7 @@ from hil.loop.events import (
 )
 from hil.loop.values import CycleResult, Plan
 from hil.records import schema, space
-from hil.records.captures import capture_bytes, write_capture
+from hil.records.captures import capture_bytes, capture_paths, write_capture
 from hil.records.folder import (
     CYCLES,
     DESIGN,
@@ -48,7 +48,7 @@ log = logging.getLogger(__name__)
 class Recorder:
     """Records one run, from `RunStarted` to `RunEnded`, and passes over any event outside it.
 
-    Enter it first. A capture is on the disk for good when its `Captured` returns. If no run starts,
+    Enter it first. A capture survives a kill once its `Captured` returns. If no run starts,
     no folder is left. `bench_file` is the user's own, to be kept as it is.
     """
 
@@ -135,16 +135,18 @@ class Recorder:
 
     def _record(self, event: Event) -> None:
         entry = schema.encode(event)
+        files: Sequence[Path] = ()
         match event:
             case Capturing():
                 iq_bytes = capture_bytes(self._bench) if self._may_keep_iq() else 0
                 space.require_room_for_capture(self.folder, iq_bytes)
             case Captured():
-                entry["iq"] = self._keep_iq(event)
+                files = self._keep_iq(event)
+                entry["iq"] = bool(files)
             case RunEnded():
                 self._end(event)
                 return
-        self._append(entry)
+        self._append(entry, files)
         if isinstance(event, CycleFinished):
             self._write_design(durable=False)
 
@@ -152,11 +154,11 @@ class Recorder:
         needed_bytes = (self._captures_with_iq + 1) * capture_bytes(self._bench)
         return needed_bytes <= space.iq_limit_bytes(self._bench)
 
-    def _keep_iq(self, event: Captured) -> bool:
+    def _keep_iq(self, event: Captured) -> Sequence[Path]:
         if event.iq is not None and self._may_keep_iq():
             write_capture(self.folder, self._bench, event.measurement, event.iq)
             self._captures_with_iq += 1
-            return True
+            return capture_paths(self.folder, event.measurement.index)
         if self._bench.record.max_iq_mb and event.measurement.index == self._captures_with_iq:
             text = (
                 f"The limit of {self._bench.record.max_iq_mb:g} MB of IQ is reached. From capture "
@@ -164,14 +166,16 @@ class Recorder:
             )
             log.warning(text)
             self._append(schema.encode(Notice("warning", text)))
-        return False
+        return ()
 
     def _end(self, event: RunEnded) -> None:
         """A run counts as finished only once its results are written."""
+        assert self._log
         try:
             if event.outcome == "finished":
                 self._write_results()
             self._append(schema.encode(event))
+            self._log.wait()
             if event.outcome != "finished":
                 with suppress(OSError):
                     self._write_results()
@@ -189,6 +193,6 @@ class Recorder:
             text = json.dumps(design_json(self._plan.design)) + "\n"
             write_atomically(self.folder / DESIGN, text, durable=durable)
 
-    def _append(self, entry: schema.Entry) -> None:
+    def _append(self, entry: schema.Entry, files: Sequence[Path] = ()) -> None:
         assert self._log
-        self._log.append({"event": entry["event"], "time": round(time.time(), 3)} | entry)
+        self._log.append({"event": entry["event"], "time": round(time.time(), 3)} | entry, files)

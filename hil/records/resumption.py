@@ -8,16 +8,16 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.errors import RunError
+from hil.errors import InputError, RunError
 from hil.files.atomic import write_atomically
 from hil.loop.events import CaughtUp, Event, RunEnded
 from hil.loop.values import Measurement
 from hil.records import schema
-from hil.records.captures import capture_paths
+from hil.records.captures import capture_paths, read_iq
 from hil.records.folder import EVENTS, read_header
 from hil.records.log import read_lines, to_line
 from hil.records.reader import standing_lines
-from hil.records.summary import summarise
+from hil.records.summary import Summary, summarise
 
 
 class Resumption:
@@ -25,8 +25,8 @@ class Resumption:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self.summary = folder, summarise(folder)
-        if self.summary.outcome == "failed" and self.summary.deaf_from_line:
-            _set_aside(folder, self.summary.deaf_from_line, self.summary.resumes + 1)
+        if from_line := _first_line_to_retake(folder, self.summary):
+            _set_aside(folder, from_line, self.summary.resumes + 1)
             self.summary = summarise(folder)
         self._steps = self._recorded_steps()
         self._after_last_step: Counter[str] = Counter()
@@ -83,8 +83,19 @@ class Resumption:
         )
 
 
+def _first_line_to_retake(folder: Path, summary: Summary) -> int | None:
+    if summary.outcome == "failed":
+        return summary.deaf_from_line  # captures with no pilot would only end the run again
+    last = summary.last_capture
+    if summary.outcome == "interrupted" and last and last.entry["iq"]:
+        try:
+            read_iq(folder, summary.captures - 1)
+        except InputError:
+            return last.number  # the power failed while its samples were on their way to the disk
+    return None
+
+
 def _set_aside(folder: Path, from_line: int, attempt: int) -> None:
-    """The captures whose lack of a pilot ended the run would end it again, so they are retaken."""
     indices: list[int] = []
 
     def marked() -> Iterator[str]:

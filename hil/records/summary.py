@@ -23,6 +23,7 @@ class Summary:
     settings_by_cycle: dict[int, Settings] = field(default_factory=dict)  # where they change
     intact_bytes: int = 0  # of the log
     last_step_line: int = 0
+    last_capture: Line | None = None
     deaf_from_line: int | None = None  # the first of the captures at the end that had no pilot
 
 
@@ -56,7 +57,7 @@ def _count_step(summary: Summary, line: Line) -> None:
         if settings != next(reversed(summary.settings_by_cycle.values()), None):
             summary.settings_by_cycle[summary.cycles_started] = settings
     elif line.name == "captured":
-        summary.captures += 1
+        summary.captures, summary.last_capture = summary.captures + 1, line
         summary.captures_with_iq += bool(entry["iq"])
         heard = entry["measurement"]["reading"] is not None
         summary.deaf_from_line = None if heard else summary.deaf_from_line or line.number

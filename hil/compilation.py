@@ -4,12 +4,12 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 from solver.methods import load_kernels
 
 ANNOUNCEMENT = "Compiling the solver. This takes about a minute, and happens only once."
-COMPILE = "from solver.methods import load_kernels; load_kernels()"
+# The collector only slows a process that ends as soon as it has compiled.
+COMPILE = "import gc; gc.disable(); from solver.methods import load_kernels; load_kernels()"
 
 
 def ensure_compiled(announce: Callable[[str], None]) -> None:
@@ -24,7 +24,7 @@ def ensure_compiled(announce: Callable[[str], None]) -> None:
         # Should the child fail, loading compiles here instead, and shows any real fault.
         subprocess.run(
             [sys.executable, "-c", COMPILE],
-            cwd=Path(cache.SOURCES).parents[1],  # so that it imports this very copy of the solver
+            cwd=cache.SOURCES.parents[1],  # so that it imports this very copy of the solver
             env=os.environ | {cache.ROOT_VARIABLE: str(cache.folder().parent.resolve())},
             stdin=subprocess.DEVNULL,
             capture_output=True,

@@ -51,7 +51,7 @@ def fas_pgd(task: Task) -> Design:
         while length > 1e-7:
             trial = approach(model, at, at + length * slopes)
             trial_sinr = best_beams(*state, trial, 1e-6, trial_slopes)
-            if trial_sinr > sinr * (1 + ARMIJO * max(np.vdot(slopes, trial - at), 1e-3)):
+            if trial_sinr > sinr * (1 + ARMIJO * max(float(np.sum(slopes * (trial - at))), 1e-3)):
                 break
             length /= 2
         else:

@@ -50,7 +50,7 @@ def first_state(model: Model, at: Floats) -> State:
 def form_beams(
     model: Model, at: Floats, tolerance: float = TOLERANCE, guess: State | None = None
 ) -> Beams:
-    """Guard against a few offsets, add the worst of all the others, and repeat until none is new."""
+    """Guard against a few offsets, add the worst of the others, and repeat until none is new."""
     slopes, sky, best = np.empty_like(at), model.new_sky(), None
     for _ in range(MAX_CUTS):
         guess = state = first_state(model, at) if guess is None else model.new_state(guess)

@@ -7,15 +7,16 @@ import numpy as np
 
 from solver.arrays import Complexes, Floats, Ints
 from solver.kernels.fields import tabulate
-from solver.kernels.grid import Board
+from solver.kernels.scores import Board
 from solver.model import Model, State, Waves
-from solver.packing import outline_m
+from solver.packing import extent_m, outline_m
 from solver.problem import Array
-from solver.regions import Box, Ports, Rail, Region
+from solver.regions import Box, Fixed, Ports, Rail, Region
 
-MAX_SITES = 40_000  # in all of one end's regions; beyond it the grid coarsens
+MAX_SITES = 40_000  # in all of one end's regions; beyond it the grid coarsens, then shrinks
 MAX_TABLE = 4_000_000  # likewise for sites times waves
-USUAL_AREA = 12.0  # square wavelengths; a smaller region may have as many sites
+USUAL_AREA = 13.0  # square wavelengths; a smaller region may have as many sites
+COARSEST = 1.5  # times the pitch asked for
 BASIN = 0.25  # wavelengths; two optima are hardly ever closer
 FAINT = 0.02  # interference this far under the noise, at an average site, is left out
 MAX_LOUDNESS = 1e11  # louder interference would round the noise away, so it is turned down
@@ -140,12 +141,12 @@ def _sites(
     weights = np.concatenate([block.weights for block in waves], axis=1)
     for n, region in enumerate(array.regions):
         alike.setdefault((region, weights[n].tobytes()), []).append(n)
-    most = max(min(MAX_SITES, MAX_TABLE // max(weights.shape[1], 1)) // len(alike), 64)
+    shares = max(sum(not isinstance(region, Fixed) for region, _ in alike), 1)
+    most = max(min(MAX_SITES, MAX_TABLE // max(weights.shape[1], 1)) // shares, 64)
     spans, homes = np.empty((len(home), 2), np.int64), np.empty(len(home), np.int64)
     basins, blocks, first = np.empty(len(home)), [], 0
     for (region, _), members in alike.items():
-        pitch_m = _fitted_pitch(region, wavelength_m, pitch, most) * wavelength_m
-        spread = region.grid(pitch_m) / wavelength_m
+        spread = _spread(region, wavelength_m, home[members], pitch, most)
         blocks += [home[members], spread]
         homes[members] = first + np.arange(len(members))
         spans[members] = first, first + len(members) + len(spread)
@@ -157,16 +158,22 @@ def _sites(
     return Sites(points, spans, homes, basins, spacing, link, link[:0], np.ones(first))
 
 
-def _fitted_pitch(region: Region, wavelength_m: float, pitch: float, most: int) -> float:
-    """Finer where a region is small enough for that to be free, coarser where it is vast."""
-    if not isinstance(region, Box | Rail):
-        return pitch
-    sides = np.ptp(outline_m(region), axis=0) / wavelength_m
-    width, height = sides.tolist() if isinstance(region, Box) else (float(np.hypot(*sides)), 0.0)
-    for finer in (4, 2):
-        if (width + pitch / finer) * (height + pitch / finer) * finer**2 <= USUAL_AREA:
-            return pitch / finer
-    return max(pitch, (width * height / most) ** 0.5, (width + height) / most)
+def _spread(region: Region, wavelength_m: float, home: Floats, pitch: float, most: int) -> Floats:
+    """About `most` sites at most, in wavelengths, for the antennas now at `home`."""
+    if isinstance(region, Rail):
+        pitch = max(pitch / 4, extent_m(region) / wavelength_m / most)
+    elif isinstance(region, Box):
+        low, high = outline_m(region) / wavelength_m
+        sites = float(np.prod((high - low) / pitch + 1))
+        if sites > most:
+            # Too coarse a grid shows nothing, and one part of a vast region is much like another.
+            pitch *= min(np.sqrt(sites / most), COARSEST)
+            side = max(np.sqrt(most), most / (min(high - low) / pitch + 1)) * pitch
+            window = np.minimum(high - low, side)
+            low = np.clip(home.mean(axis=0) - window / 2, low, high - window)
+            return Box((low[0], low[1]), tuple(low + window)).grid(pitch)
+        pitch /= next((finer for finer in (4, 2) if sites * finer**2 <= USUAL_AREA / pitch**2), 1)
+    return region.grid(pitch * wavelength_m) / wavelength_m
 
 
 def _table(waves: Waves, points: Floats, spans: Ints) -> Complexes:

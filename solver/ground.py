@@ -100,9 +100,8 @@ def require_served(link: Downlink) -> None:
     """Rates on the very edge of the possible can defeat the arithmetic. Never hide that."""
     heard = link.gains * link.powers
     own = heard.diagonal()
-    if not (own >= link.targets * ((heard - np.diag(own)).sum(axis=1) + 1) * (1 - 1e-7)).all() or (
-        link.powers.min() <= 0
-    ):
+    others = (heard - np.diag(own)).sum(axis=1) + 1
+    if not (link.powers.min() > 0 and (own >= link.targets * others * (1 - 1e-7)).all()):
         raise InfeasibleError(
             "The ground users' rates are too near the limit of what the TBS can give them.",
             "Lower their min_rate, serve fewer users or give the TBS more antennas.",

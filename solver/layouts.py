@@ -209,7 +209,7 @@ def _shapes(count: int) -> list[tuple[int, int]]:
 
 
 def _steps_m(length_m: float, pitch_m: float) -> Floats:
-    return np.arange(int(length_m / pitch_m * (1 + ROUNDING / 2)) + 1) * pitch_m
+    return np.arange(int(length_m / pitch_m * (1 + ROUNDING / 2)) + 1, dtype=np.float64) * pitch_m
 
 
 def _mesh(x: np.ndarray, y: np.ndarray) -> Floats:

@@ -60,11 +60,9 @@ def require_method(name: str) -> None:
     """Raises InvalidProblemError unless that method exists and has the libraries that it needs."""
     if name not in method_names():
         close = difflib.get_close_matches(name.lower(), method_names(), n=1)
-        raise InvalidProblemError(
-            "method",
-            f"there is none called {name!r}.",
-            f"{f'Did you mean {close[0]}? ' if close else ''}Choose from {', '.join(method_names())}.",
-        )
+        hint = f"Did you mean {close[0]}? " if close else ""
+        remedy = f"{hint}Choose from {', '.join(method_names())}."
+        raise InvalidProblemError("method", f"there is none called {name!r}.", remedy)
     if name == "fas-ao":
         from solver.alternating import import_cvxpy
 
@@ -131,7 +129,7 @@ def beamform(problem: Problem, lbs_positions_m: ArrayLike, aerial_positions_m: A
 @cache
 def load_kernels() -> None:
     """Load every kernel, compiling those not yet on disk, by solving a problem that needs all."""
-    from solver.kernels.cache import mark_filled
+    from solver.kernels.cache import filling
     from solver.task import new_task
 
     array = Array((Box((0.0, 0.0), (1.0, 1.0)),), 0.0)
@@ -140,10 +138,10 @@ def load_kernels() -> None:
     tbs = Tbs(np.zeros((1, 2)), paths, (GroundUser(1.0, 1.0, paths, paths),), 100.0)
     free = replace(tbs, positions_m=np.eye(2) / 3, max_power_w=None)
     wide = start_layout(array), start_layout(array)
-    for method, ground in (("multistart", tbs), ("fp-bcd", free)):
-        problem = Problem(1.0, array, array, 1.0, 1.0, paths, jammer, ground)
-        _built_in(method)(new_task(problem, wide, None, 0.0, np.random.default_rng(0), 1))
-    mark_filled()
+    with filling():
+        for method, ground in (("multistart", tbs), ("fp-bcd", free)):
+            problem = Problem(1.0, array, array, 1.0, 1.0, paths, jammer, ground)
+            _built_in(method)(new_task(problem, wide, None, 0.0, np.random.default_rng(0), 1))
 
 
 def _built_in(name: str) -> Callable[..., Design]:

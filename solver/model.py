@@ -94,7 +94,8 @@ class Model:
 
     def join(self, lbs_m: Floats, aerial_m: Floats) -> Floats:
         """(N + M, 2) in wavelengths: the form of a layout inside the solver."""
-        return np.concatenate([lbs_m, aerial_m], dtype=float) / self.problem.wavelength_m
+        at_m = np.ascontiguousarray(np.concatenate([lbs_m, aerial_m]), float)  # as kernels expect
+        return at_m / self.problem.wavelength_m
 
     def placements(self, at: Floats) -> tuple[Placement, Placement]:
         """For the LBS and the aerial user. They move the rows of `at` in place."""
@@ -211,7 +212,7 @@ def _field(blocks: list[Waves]) -> Field:
 
 def _own_copy(field: Field) -> Field:
     """Kernels write to all but a field's first three arrays."""
-    return Field(field.waves, field.weights, field.spans, *(array.copy() for array in field[3:]))
+    return Field._make([*field[:3], *(array.copy() for array in field[3:])])
 
 
 def _hull(offsets: int, antennas: int, rank: int) -> Hull:

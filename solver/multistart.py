@@ -18,7 +18,8 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.beamforming import Beams, first_state, form_beams, rate
 from solver.boards import Grid, build_grid
-from solver.kernels.grid import ANYWHERE, search
+from solver.kernels.grid import search
+from solver.kernels.scores import ANYWHERE
 from solver.polishing import Effort, polished
 from solver.problem import Design
 from solver.task import Task, matched
@@ -43,9 +44,9 @@ WAVES = (
     Wave(24, 20, 2, ROUGH, 0.0, 0.0),
 )
 # With one movable antenna, a scout's bans take it from each peak to the next.
-LONE_WAVES = (Wave(1, 64, 32, ROUGH, 0.9, np.inf),) * 3
+LONE_WAVES = (Wave(1, 20, 8, ROUGH, 0.9, 1.0), *[Wave(1, 64, 32, ROUGH, 0.9, np.inf)] * 2)
 PITCHES = (1 / 4, 1 / 8)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
-LONE_PITCHES = (1 / 14, 1 / 14)
+LONE_PITCHES = (1 / 12, 1 / 12)
 SWEEPS = 3
 AGREEMENT = 0.003  # scouts whose rates are within this share have found the same optimum
 MISLED = 0.9  # a layout that keeps less of its SINR in the true worst case was badly guarded

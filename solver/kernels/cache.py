@@ -8,17 +8,20 @@ import atexit
 import hashlib
 import os
 import shutil
+import sqlite3
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import numba
-from llvmlite import binding
+from llvmlite import binding  # type: ignore[import-untyped]
 
 SOURCES = Path(__file__).parent
 ROOT_VARIABLE = "NUMBA_CACHE_DIR"
+MAX_WAITS = 3000  # of a fifth of a second
 
 
 @cache
@@ -40,9 +43,19 @@ def is_filled() -> bool:
     return (folder() / "filled").exists()
 
 
-def mark_filled() -> None:
-    with suppress(OSError):  # without the mark, the next run only checks the cache again
-        (folder() / "filled").touch()
+@contextmanager
+def filling() -> Iterator[None]:
+    """Around compiling every kernel. Processes that start together wait for the first."""
+    with ExitStack() as stack:
+        if not is_filled():
+            # SQLite has the one file lock that is portable, and freed when its holder is killed.
+            with suppress(sqlite3.Error):
+                lock = sqlite3.connect(folder() / "lock", timeout=0.2)
+                stack.enter_context(closing(lock))
+                _wait_for(lock)
+        yield
+        with suppress(OSError):  # without the mark, the next run only checks the cache again
+            (folder() / "filled").touch()
 
 
 def fingerprint(sources: Path) -> str:
@@ -60,3 +73,15 @@ def _roots() -> list[Path]:
     with suppress(RuntimeError):  # an account may have no home
         chosen.append(Path.home() / ".cache")
     return [Path(root) for root in chosen if root]
+
+
+def _wait_for(lock: sqlite3.Connection) -> None:
+    """In short waits, so that Ctrl-C is heard, and not for ever."""
+    for _ in range(MAX_WAITS):
+        try:
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or is_filled():
+                return
+        else:
+            return

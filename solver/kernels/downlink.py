@@ -12,9 +12,10 @@ from solver.kernels.fields import remix
 from solver.kernels.jit import inner, kernel
 from solver.kernels.state import Downlink, Field
 
-LOWEST_LEVEL = -23.0  # nulls the aerial user to 1e-20 of the unguarded leak
+LOWEST_LEVEL = -20.0  # nulls the aerial user to about 1e-17 of the unguarded leak
 HIGHEST_LEVEL = 23.0
 MAX_UPLINK_STEPS = 3000
+MAX_NEWTON_STEPS = 20  # they converge sooner, unless rounding keeps them from settling
 MAX_LEVEL_STEPS = 80
 
 
@@ -24,7 +25,7 @@ def aim(link: Downlink, cap_price: float) -> bool:
 
     False if no power gives every user its rate.
     """
-    users = len(link.targets)
+    users, newton_steps = len(link.targets), 0
     for _ in range(MAX_UPLINK_STEPS):
         _point(link, cap_price)
         feasible = invert_m_matrix(link.inverse)
@@ -42,7 +43,8 @@ def aim(link: Downlink, cap_price: float) -> bool:
                 return False
             change = max(change, abs(link.uplink[k] / needed - 1))
             link.uplink[k] = needed
-        if feasible and change < 1e-6:
+        newton_steps += feasible
+        if feasible and (change < 1e-6 or newton_steps >= MAX_NEWTON_STEPS):
             return True
     return feasible
 

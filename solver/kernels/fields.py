@@ -130,7 +130,7 @@ def expand(field: Field, n: int, c: int) -> tuple[float, float, float, float, fl
 
 @kernel
 def worst_jamming(rx: Field, at: Floats, first: int, rank: int, sky: Sky) -> float:
-    """The jamming after the combiner at every offset, and its peak. Its streams start at `first`."""
+    """The jamming, from stream `first` on, after the combiner at every offset; and its peak."""
     count = len(sky.energies)
     for p in range(count):
         sky.energies[p] = 0.0

@@ -1,50 +1,25 @@
-"""Search a grid of sites, with the beam eliminated: SINR = sᴴR⁻¹s.
+"""Search the grid of sites, one antenna at a time and one end after the other."""
 
-By the Schur complement, an antenna added at site p raises that by |residual[p]|² / floor[p], so one
-pass scores it everywhere. Both ends have this form. At the aerial user R holds the jammer, and at
-the LBS the priced leaks to the ground users.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
-
-from solver.arrays import Complexes, Floats, Ints
-from solver.kernels.algebra import cholesky, cis, power, scaled, solve, superpose
+from solver.arrays import Floats, Ints
+from solver.kernels.algebra import cis, power
 from solver.kernels.jit import inner, kernel
+from solver.kernels.scores import (
+    ANYWHERE,
+    BAN,
+    Board,
+    account,
+    best_site,
+    clear,
+    drop,
+    gain_at,
+    influence,
+    listen,
+    mark,
+    transmit,
+)
 
-ANYWHERE = -1  # a start filled with this is drawn at random
-BAN = 1024.0  # added to `crowd`, above any number of neighbours
 GREEDY_SWEEPS = 2  # that pack the LBS afresh, before its antennas only move one by one
 CONVERGED = 4e-3
-
-
-class Board(NamedTuple):
-    """One end's N antennas on P sites. Tables hold real and imaginary parts apart."""
-
-    points: Floats  # (2, P)
-    link: Floats  # (L, 2, P): the wanted paths
-    streams: Floats  # (D, 2, P): the interference, R = I + Σ stream·streamᴴ
-    loudness: Floats  # (P,): 1 + Σ |stream|²
-    spans: Ints  # (N, 2): each antenna's sites
-    home: Ints  # (N,): a feasible layout, from which travel is measured
-    spacing: float
-    toll: float  # in nats, for each wavelength that one antenna ends from home
-    basins: Floats  # (N,): sites this near lead to one optimum; negative for a fixed antenna
-    sites: Ints  # (N,): where the antennas are
-    kept: Ints  # scratch (N,)
-    amplitudes: Complexes  # (L,): of the wanted paths, through the other end's beam
-    rows: Complexes  # (N, D): the streams at the antennas; zero for one that is lifted
-    wanted: Complexes  # (N,): s, likewise
-    signal: Floats  # (2, P): s at every site
-    residual: Floats  # (2, P): the part of it that the placed antennas do not account for
-    floor: Floats  # (P,): the noise and interference that they cannot cancel
-    crowd: Floats  # (P,): the antennas too close to each site
-    overlap: Floats  # scratch (2, P)
-    scores: Floats  # scratch (P,)
-    factor: Complexes  # scratch (N, N)
-    vector: Complexes  # scratch (N,)
-    mixture: Complexes  # scratch (D,)
 
 
 @kernel
@@ -67,38 +42,42 @@ def search(tx: Board, rx: Board, layouts: Ints, draws: Floats, sweeps: int, sinr
         for path in range(len(tx.amplitudes)):
             tx.amplitudes[path] = cis(draw[antennas + path])
         for _ in range(0 if fresh else 4):  # a given layout gets its own beams, not random ones
-            _transmit(tx, rx)
-            _transmit(rx, tx)
-        _transmit(tx, rx)
-        sinr = 0.0
-        for sweep in range(sweeps):
-            _relocate(rx)
-            _transmit(rx, tx)
-            if sweep >= GREEDY_SWEEPS or tx.toll > 0 or not _repack(tx):
-                _relocate(tx)
-            earlier, sinr = sinr, _transmit(tx, rx)
-            if sinr < earlier * (1 + CONVERGED):
-                break
-        sinrs[start] = sinr
+            transmit(tx, rx)
+            transmit(rx, tx)
+        sinr = sinrs[start] = _alternate(tx, rx, sweeps)
         for n in range(antennas):
             layout[n] = tx.sites[n] if n < count else rx.sites[n - count]
         for other in range(start):
-            if abs(sinrs[other] - sinr) <= 1e-9 * sinr:
-                if not _ban(rx, draw[0]):
-                    _ban(tx, draw[0])
+            if abs(sinrs[other] - sinr) <= 1e-9 * sinr and (_ban(rx, draw[0]) or _ban(tx, draw[0])):
                 break
+
+
+@inner
+def _alternate(tx: Board, rx: Board, sweeps: int) -> float:
+    """Improve each end for the other's beam, and return the SINR reached."""
+    transmit(tx, rx)
+    sinr = 0.0
+    for sweep in range(sweeps):
+        _relocate(rx)
+        transmit(rx, tx)
+        if sweep >= GREEDY_SWEEPS or tx.toll > 0 or not _repack(tx):
+            _relocate(tx)
+        earlier, sinr = sinr, transmit(tx, rx)
+        if sinr < earlier * (1 + CONVERGED):
+            break
+    return sinr
 
 
 @inner
 def _scatter(board: Board, draws: Floats) -> bool:
     """Put the antennas on random free sites. False if one finds none."""
-    _clear(board)
+    clear(board)
     for n in range(len(draws)):
         first, size = board.spans[n, 0], board.spans[n, 1] - board.spans[n, 0]
         for tried in range(size):
             site = first + (int(draws[n] * size) + tried) % size
             if board.crowd[site] == 0:
-                _drop(board, n, site)
+                drop(board, n, site)
                 break
         else:
             return False
@@ -107,42 +86,9 @@ def _scatter(board: Board, draws: Floats) -> bool:
 
 @inner
 def _arrange(board: Board, sites: Ints) -> None:
-    _clear(board)
+    clear(board)
     for n in range(len(sites)):
-        _drop(board, n, sites[n])
-
-
-@inner
-def _clear(board: Board) -> None:
-    for p in range(len(board.floor)):
-        board.floor[p] = board.loudness[p]
-        board.residual[0, p], board.residual[1, p] = board.signal[0, p], board.signal[1, p]
-        board.crowd[p] = BAN if board.crowd[p] >= BAN else 0.0
-    for n in range(len(board.sites)):
-        board.wanted[n] = 0j
-        for d in range(len(board.streams)):
-            board.rows[n, d] = 0j
-
-
-@inner
-def _drop(board: Board, n: int, site: int) -> None:
-    """Put down an antenna that is lifted."""
-    board.sites[n] = site
-    board.wanted[n] = complex(board.signal[0, site], board.signal[1, site])
-    _mark(board, site, board.spacing * (1 - 1e-9), 1.0)
-    if len(board.streams):
-        for d in range(len(board.streams)):
-            board.rows[n, d] = complex(board.streams[d, 0, site], board.streams[d, 1, site])
-        pivot, share = _influence(board, n)
-        _account(board, -1 / pivot, share)
-
-
-@inner
-def _mark(board: Board, site: int, radius: float, amount: float) -> None:
-    x, y = board.points[0, site], board.points[1, site]
-    for p in range(len(board.crowd)):
-        near = (board.points[0, p] - x) ** 2 + (board.points[1, p] - y) ** 2 < radius * radius
-        board.crowd[p] += amount if near else 0.0
+        drop(board, n, sites[n])
 
 
 @inner
@@ -152,164 +98,48 @@ def _ban(board: Board, draw: float) -> bool:
     for tried in range(count):
         n = (int(draw * count) + tried) % count
         if board.basins[n] > 0:
-            _mark(board, board.sites[n], board.basins[n], BAN)
+            mark(board, board.sites[n], board.basins[n], BAN)
             return True
     return False
 
 
 @inner
-def _weigh(board: Board) -> float:
-    """Turn `vector` into R⁻¹·vector, put it through the rows into `mixture`, and return its form."""
-    rows, vector = board.rows, board.vector
-    total = 0.0
-    if rows.shape[1] == 0:
-        for n in range(len(vector)):
-            total += power(vector[n])
-        return total
-    for i in range(len(rows)):
-        for j in range(i + 1):
-            entry = 0j
-            for d in range(rows.shape[1]):
-                entry += rows[i, d] * rows[j, d].conjugate()
-            board.factor[i, j] = entry
-    cholesky(board.factor)
-    total = solve(board.factor, vector)
-    for d in range(rows.shape[1]):
-        entry = 0j
-        for n in range(len(rows)):
-            entry += rows[n, d].conjugate() * vector[n]
-        board.mixture[d] = entry
-    return total
-
-
-@inner
-def _influence(board: Board, n: int) -> tuple[float, complex]:
-    """Antenna n's part in every site's score, into `overlap`. Returns R⁻¹[n, n] and (R⁻¹s)[n]."""
-    for i in range(len(board.vector)):
-        board.vector[i] = 1.0 if i == n else 0.0
-    pivot = _weigh(board)
-    superpose(board.streams, board.mixture, board.overlap)
-    share = 0j
-    for i in range(len(board.vector)):
-        share += board.vector[i].conjugate() * board.wanted[i]
-    return pivot, share
-
-
-@inner
-def _account(board: Board, weight: float, share: complex) -> None:
-    """Take an antenna's influence out of the scores, or with a negative weight put it in."""
-    share = scaled(share, weight)
-    for p in range(len(board.floor)):
-        overlap = complex(board.overlap[0, p], board.overlap[1, p])
-        change = overlap * share
-        board.floor[p] += weight * power(overlap)
-        board.residual[0, p] += change.real
-        board.residual[1, p] += change.imag
-
-
-@inner
-def _listen(board: Board) -> float:
-    """Score every site for new amplitudes of the wanted paths. Returns the present SINR."""
-    superpose(board.link, board.amplitudes, board.signal)
-    for n in range(len(board.sites)):
-        site = board.sites[n]
-        board.vector[n] = board.wanted[n] = complex(board.signal[0, site], board.signal[1, site])
-    sinr = _weigh(board)
-    superpose(board.streams, board.mixture, board.overlap)
-    for part in range(2):
-        for p in range(len(board.floor)):
-            board.residual[part, p] = board.signal[part, p] - board.overlap[part, p]
-    return sinr
-
-
-@inner
-def _transmit(source: Board, target: Board) -> float:
-    """Form the source's best beam, send it to the target, and return its SINR."""
-    link, vector = source.link, source.vector
-    for n in range(len(vector)):
-        site, total = source.sites[n], 0j
-        for path in range(len(link)):
-            total += source.amplitudes[path] * complex(link[path, 0, site], link[path, 1, site])
-        vector[n] = total
-    sinr = _weigh(source)
-    for path in range(len(link)):
-        total = 0j
-        for n in range(len(vector)):
-            site = source.sites[n]
-            total += vector[n].conjugate() * complex(link[path, 0, site], link[path, 1, site])
-        target.amplitudes[path] = scaled(total, 1 / np.sqrt(sinr)) if sinr > 0 else 1.0
-    return sinr
-
-
-@inner
-def _best_site(board: Board, n: int, others: float) -> int:
-    """The free site where lifted antenna n adds most to the SINR of the `others`, or ANYWHERE."""
-    first, last = board.spans[n, 0], board.spans[n, 1]
-    scores, crowd, floor = (
-        board.scores[first:last],
-        board.crowd[first:last],
-        board.floor[first:last],
-    )
-    real, imaginary = board.residual[0, first:last], board.residual[1, first:last]
-    for p in range(len(scores)):
-        gain = (real[p] ** 2 + imaginary[p] ** 2) / max(floor[p], 1.0)
-        scores[p] = gain if crowd[p] == 0 else -np.inf
-    if board.toll > 0:
-        x, y = board.points[0, board.home[n]], board.points[1, board.home[n]]
-        for p in range(len(scores)):
-            if crowd[p] == 0:
-                dx, dy = board.points[0, first + p] - x, board.points[1, first + p] - y
-                scores[p] = np.log1p(others + scores[p]) - board.toll * np.sqrt(dx * dx + dy * dy)
-    best, most = ANYWHERE, -np.inf
-    for p in range(len(scores)):
-        if scores[p] > most:
-            best, most = first + p, scores[p]
-    return best
-
-
-@inner
 def _relocate(board: Board) -> None:
     """Give each antenna in turn its best site."""
-    sinr = _listen(board)
+    sinr = listen(board)
     for n in range(len(board.sites)):
         if board.basins[n] < 0:
             continue
         here, pivot, share = board.sites[n], 1.0, board.wanted[n]
         if len(board.streams):
-            pivot, share = _influence(board, n)
-            _account(board, 1 / pivot, share)
-        _mark(board, here, board.spacing * (1 - 1e-9), -1.0)
+            pivot, share = influence(board, n)
+            account(board, 1 / pivot, share)
+        mark(board, here, board.spacing * (1 - 1e-9), -1.0)
         others = max(sinr - power(share) / pivot, 0.0)
-        site = _best_site(board, n, others)
+        site = best_site(board, n, others)
         if site in (here, ANYWHERE):
-            _mark(board, here, board.spacing * (1 - 1e-9), 1.0)
+            mark(board, here, board.spacing * (1 - 1e-9), 1.0)
             if len(board.streams):
-                _account(board, -1 / pivot, share)
+                account(board, -1 / pivot, share)
         else:
-            sinr = others + _gain(board, site)
-            _drop(board, n, site)
+            sinr = others + gain_at(board, site)
+            drop(board, n, site)
 
 
 @inner
 def _repack(board: Board) -> bool:
     """Lift all antennas and put them greedily on the peaks. Undone, and False, unless it gains."""
-    before, after = _listen(board), 0.0
+    before, after = listen(board), 0.0
     for n in range(len(board.sites)):
         board.kept[n] = board.sites[n]
-    _clear(board)
+    clear(board)
     for n in range(len(board.sites)):
-        site = _best_site(board, n, after)
+        site = best_site(board, n, after)
         if site == ANYWHERE:
             after = 0.0
             break
-        after += _gain(board, site)
-        _drop(board, n, site)
+        after += gain_at(board, site)
+        drop(board, n, site)
     if not after > before:
         _arrange(board, board.kept)
     return after > before
-
-
-@inner
-def _gain(board: Board, site: int) -> float:
-    residual = complex(board.residual[0, site], board.residual[1, site])
-    return power(residual) / max(board.floor[site], 1.0)

@@ -46,7 +46,6 @@ def polish(
     tx: Field, rx: Field, hull: Hull, link: Downlink, climb: Climb, budget: int, tolerance: float
 ) -> None:
     """Improve `climb.at`, in at most `budget` trials, until a step gains under `tolerance`."""
-    vectors = climb.vectors
     _begin(climb)
     # With no step length, a trial is of the present point, after the multipliers have changed.
     length = descent = value = 0.0

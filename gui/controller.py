@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gui.faults import explained
+from gui.faults import devices_named, explained
 from gui.feed import Feed
 from gui.pacing import Pacer
 from gui.recording import recording
@@ -98,14 +98,16 @@ class Controller:
     def open(self, source: str | Path) -> None:
         self._begin("Opening", lambda: self._adopt(open_source(source, self._seed)))
 
-    def use_bench(self, bench: Bench, path: Path | None) -> None:
+    def use_bench(self, bench: Bench, path: Path | None) -> bool:
+        """False while a job is under way."""
         if self.task:
-            self._feed.say("The edited bench is not in use. Stop, then open it.", "warning")
+            return False
         opened = partial(open_bench, bench, path or self.opened.path, self._seed)
         self._begin("Opening", lambda: self._adopt(opened()))
+        return True
 
     def seek(self, step: int) -> None:
-        if self.timeline:
+        if self.timeline and not self.task:
             self._feed.reset(self.timeline.state_at(step))
 
     def toggle_connection(self) -> None:
@@ -183,8 +185,7 @@ class Controller:
     def report(self, error: BaseException) -> None:
         self.fault = Fault(explained(error))
         self._feed.say(self.fault.text, "error")
-        if device := getattr(error, "device", None):
-            self.failed_devices |= {device}
+        self.failed_devices |= devices_named(error, self.state.bench)
 
     def dismiss_fault(self) -> None:
         self.fault = None
@@ -216,6 +217,7 @@ class Controller:
     # What follows runs on the worker's threads.
 
     def _halt(self) -> None:
+        self.homed = False
         if session := self._session:
             session.stop()
 
@@ -223,7 +225,7 @@ class Controller:
         self._disconnect()
         self.settings, self._interferer = opened.start.settings, None
         self.failed_devices = frozenset()
-        self._feed.reset(opened.start)
+        self._feed.reset(opened.timeline.state_at(-1) if opened.timeline else opened.start)
         self.opened = opened
 
     def _connect(self, bench: Bench | None = None) -> Session:
@@ -296,9 +298,19 @@ class Controller:
         if session := self._session:
             self.pacer.follow(session, event)
 
+    def _silence_again(self, session: Session) -> None:
+        """A stop passes over a radio that does not answer. This names it."""
+        try:
+            with session.working(rearm=False):
+                pass
+        except Exception as error:
+            self.report(error)
+
     def _tidy(self) -> None:
         self.paused, self.request = False, None
         self._feed.amend(progress=None, target=None)
+        if self._session and self.state.transmitting and not self.failed_devices:
+            self._silence_again(self._session)
         if self.failed_devices:
             self._disconnect()
         elif session := self._session:

@@ -1,5 +1,7 @@
 """The panel of settings and of moves by hand."""
 
+import math
+
 from PyQt5.QtWidgets import QFormLayout, QSpinBox, QWidget
 
 from gui.controller import Controller
@@ -10,7 +12,7 @@ from hil.bench.model import ENDS, End
 from hil.session import method_names
 from hil.views.state import RunState
 
-SPEEDS = {"Real time": 1.0, "5 × real time": 5.0, "20 × real time": 20.0, "Instant": None}
+SPEEDS = {"Real time": 1.0, "5 × real time": 5.0, "30 × real time": 30.0, "Instant": None}
 FARTHEST_MM = 100_000
 
 
@@ -19,7 +21,7 @@ class Controls(View):
 
     def __init__(self, controller: Controller) -> None:
         super().__init__()
-        self._controller = controller
+        self._controller, self._layout = controller, controller.state.layout
         self._movable: list[tuple[End, int, AntennaConfig]] = []
         self.method = choice("The solver", {name: name for name in method_names()})
         self.power = number(-150, 80, " dBm")
@@ -61,7 +63,7 @@ class Controls(View):
         self.antenna.currentIndexChanged.connect(self._show_antenna)
 
     def draw(self, state: RunState) -> None:
-        controller = self._controller
+        controller, self._layout = self._controller, state.layout
         if self.changed("bench", state.bench):
             self._list_antennas(state)
         settings = state.settings if controller.timeline else controller.settings
@@ -84,9 +86,13 @@ class Controls(View):
 
     def aim(self, end: End, antenna: int, x_mm: float, y_mm: float) -> None:
         """Fill in a jog, without making it."""
+        self.draw(self._controller.state)  # this panel may have been hidden since the bench changed
         self.antenna.setCurrentIndex([entry[:2] for entry in self._movable].index((end, antenna)))
         self.x_mm.setValue(x_mm)
         self.y_mm.setValue(y_mm)
+        if ports_m := self._movable[self.antenna.currentIndex()][2].state_positions_m:
+            away_m = [math.dist(port_m, (x_mm / 1000, y_mm / 1000)) for port_m in ports_m]
+            self.state.setValue(away_m.index(min(away_m)))
 
     def _list_antennas(self, state: RunState) -> None:
         self._movable = [
@@ -104,7 +110,7 @@ class Controls(View):
         end, number, antenna = self._movable[index]
         self.state.setVisible(bool(antenna.states))
         self.state.setMaximum(len(antenna.states or " ") - 1)
-        at_m = self._controller.state.layout.pose(end).positions_m[number]
+        at_m = self._layout.pose(end).positions_m[number]
         for box, value_m in zip((self.x_mm, self.y_mm), at_m, strict=True):
             box.setVisible(not antenna.states)
             box.setValue(1000 * value_m)

@@ -7,15 +7,21 @@ from itertools import zip_longest
 import numpy as np
 from PyQt5.QtCore import QBuffer, QIODevice
 from PyQt5.QtGui import QImage
-from PyQt5.QtWidgets import QWidget
+from PyQt5.QtWidgets import QGraphicsItem, QWidget
 
-from gui.plot import Columns
+from gui.plot import Columns, Plot
 
 
 def png_bytes(widget: QWidget, scale: int = 2) -> bytes:
     image = QImage(widget.size() * scale, QImage.Format_RGB32)
     image.setDevicePixelRatio(scale)
-    widget.render(image)
+    plots = [widget] if isinstance(widget, Plot) else widget.findChildren(Plot)
+    cached = {item: item.cacheMode() for plot in plots for item in plot.scene().items()}
+    for item in cached:
+        item.setCacheMode(QGraphicsItem.CacheMode.NoCache)  # a cache has the screen's pixels
+    QWidget.render(widget, image)  # a plot's own `render` draws its scene alone
+    for item, mode in cached.items():
+        item.setCacheMode(mode)
     encoded = QBuffer()
     encoded.open(QIODevice.OpenModeFlag.WriteOnly)
     image.save(encoded, "PNG")

@@ -2,6 +2,15 @@
 
 import traceback
 
+from hil.bench.model import Bench
+
+
+def devices_named(error: BaseException, bench: Bench) -> set[str]:
+    """The device at fault, if any. Its name may be followed by where it is, as in "on COM3"."""
+    device = f"{getattr(error, 'device', '')} "
+    names = [name for name in (*bench.radios, *bench.rigs) if device.startswith(f"{name} ")]
+    return {max(names, key=len)} if names else set()
+
 
 def explained(error: BaseException) -> str:
     """The source, the cause and the remedy. A fault of our own also goes to standard error."""

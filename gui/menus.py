@@ -66,11 +66,9 @@ class Menus(QObject):
         ask_path(self._window, "Open a run's folder", self._controller.open)
 
     def _edit_bench(self) -> None:
-        editor = BenchEditor(
-            self._window, self._controller.adjusted_bench(), self._controller.opened.path
-        )
-        editor.applied.connect(self._controller.use_bench)
-        editor.show()
+        controller = self._controller
+        bench, path = controller.adjusted_bench(), controller.opened.path
+        BenchEditor(self._window, bench, path, controller.use_bench).show()
 
     def _list_plots(self) -> None:
         for old in self.export.findChildren(QMenu):

@@ -6,8 +6,8 @@ import time
 from hil.loop.events import Captured, CycleFinished, Event, Progress
 from hil.session import Session
 
-DEFAULT_SPEEDUP = 20.0
-FINAL_MOVE_SPEEDUP = 3.0  # the move that lands the null is the one to watch
+DEFAULT_SPEEDUP = 30.0
+FINAL_MOVE_SPEEDUP = 4.0  # the move that lands the null is the one to watch
 LEAST_INTERVAL_S: dict[type, float] = {Captured: 0.1, CycleFinished: 0.3}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike, NDArray
 from PyQt5.QtCore import QEvent, QPointF, QRect, QRectF, QSize, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QContextMenuEvent, QFont, QMouseEvent, QPainter, QPaintEvent
+from PyQt5.QtGui import QColor, QContextMenuEvent, QFont, QMouseEvent, QPainter, QPaintEvent, QPen
 from PyQt5.QtWidgets import QStyleOptionGraphicsItem, QWidget
 
 from gui import theme
@@ -80,15 +80,23 @@ class Plot(pg.PlotWidget):
             axis.setHeight(32)
         return axis
 
+    def pen(
+        self, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine, width: float = 1
+    ) -> QPen:
+        """As wide on a dense screen as on a plain one."""
+        return pg.mkPen(colour, style=style, width=width * round(self.devicePixelRatioF()))
+
     def curve(self, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> pg.PlotCurveItem:
-        item = pg.PlotCurveItem(pen=pg.mkPen(colour, style=style), connect="finite")
+        item = pg.PlotCurveItem(pen=self.pen(colour, style), connect="finite")
+        if style == Qt.PenStyle.SolidLine and self.pen(colour).width() > 1:
+            item.setSegmentedLineMode("on")  # Qt is slow to join a wide line's pieces
         self.addItem(item)
         return item
 
     def dots(
         self, symbol: str, size: int, fill: str | None, edge: str | None = None
     ) -> pg.ScatterPlotItem:
-        pen = pg.mkPen(edge, width=1 if fill else 1.6) if edge else pg.mkPen(None)
+        pen = self.pen(edge, width=1 if fill else 1.3) if edge else pg.mkPen(None)
         item = pg.ScatterPlotItem(symbol=symbol, size=size, brush=pg.mkBrush(fill), pen=pen)
         self.addItem(item)
         return item

@@ -23,6 +23,7 @@ SIZE = 1366, 768
 
 def take(path: Path, source: str, seed: int) -> None:
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    os.environ["QT_SCALE_FACTOR"] = "2"
     _app = application()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         controller = Controller(open_source(source, seed), seed=seed)

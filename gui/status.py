@@ -20,7 +20,7 @@ LOG_STYLES = {
     "error": ("✖ ", theme.ORANGE),
 }
 DEVICE_STYLES = {
-    "not connected": ("○", theme.MUTED),
+    "offline": ("○", theme.MUTED),
     "recorded": ("○", theme.MUTED),
     "fault": ("✖", theme.ORANGE),
     "sending": ("▲", theme.YELLOW),
@@ -79,7 +79,7 @@ class Status(View):
         if name in controller.failed_devices:
             return "fault"
         if not controller.connected:
-            return "not connected"
+            return "offline"
         if name in bench.radios:
             return "sending" if state.transmitting and tx_roles(bench, name, 1) else "ready"
         if controller.task == "Homing" or (state.progress and state.progress.phase == "homing"):

@@ -79,7 +79,7 @@ class RunBar(View):
         controller = self._controller
         if controller.timeline or not state.transmitting:
             return off
-        return on if controller.connected else unknown
+        return on if controller.connected and not controller.failed_devices else unknown
 
     def _activity(self, state: RunState) -> str:
         controller, task = self._controller, self._controller.task
@@ -95,9 +95,11 @@ class RunBar(View):
 
 
 def _run_activity(state: RunState, *, paused: bool) -> str:
-    progress = state.progress
-    doing = progress.phase if progress else state.results[-1].action if state.results else "begun"
-    text = f"Cycle {state.cycle}: {doing}"
+    progress, text = state.progress, f"Cycle {state.cycle}"
+    if progress:
+        text += f": {progress.phase}"
+    elif state.results and state.results[-1].cycle == state.cycle:
+        text += f": {state.results[-1].action}"
     if progress and progress.total:
         text += f" {progress.done}/{progress.total}"
     if paused:

@@ -64,7 +64,7 @@ class MainWindow(QMainWindow):
         self.antennas.previewed.connect(self._preview)
         self.antennas.aimed.connect(self.controls.aim)
         self.beampattern.interferer_placed.connect(controller.place_interferer)
-        self._due_s = dict.fromkeys((self.run_bar, *panels.values()), 0.0)
+        self._drawn_s = dict.fromkeys((self.beampattern, self.run_bar, *panels.values()), 0.0)
         self._closing = False
         self._restore_layout()
         self.draw_everything()
@@ -75,8 +75,8 @@ class MainWindow(QMainWindow):
         qApp.installEventFilter(self)
 
     def draw_everything(self) -> None:
-        self._draw_centre()
-        for view in self._due_s:
+        self._refresh_surround()
+        for view in self._drawn_s:
             view.draw(self.controller.state)
 
     def reset_layout(self) -> None:
@@ -99,7 +99,7 @@ class MainWindow(QMainWindow):
             dock.show()
         docks["Antennas"].raise_()
         docks["Spectrum"].raise_()
-        widths = {"Controls": 205, "Antennas": int(0.3 * self.width())}
+        widths = {"Controls": 216, "Antennas": int(0.29 * self.width())}
         tall, short = int(0.6 * self.height()), int(0.29 * self.height())
         heights = {"Controls": 1, "Status": tall, "Antennas": tall, "Spectrum": short + 40}
         for sizes, direction in (
@@ -135,15 +135,22 @@ class MainWindow(QMainWindow):
         if self._closing and self.controller.shut_down():
             self.close()
             return
-        self._draw_centre()
-        # One other view a frame, the most overdue, so that the pattern keeps its pace.
-        now_s = time.monotonic()
-        view = min(filter(on_show, self._due_s), key=self._due_s.__getitem__, default=None)
-        if view and self._due_s[view] <= now_s:
-            self._due_s[view] = now_s + view.period_s
-            view.draw(self.controller.state)
+        self._refresh_surround()
+        state, now_s = self.controller.state, time.monotonic()
+        travelling = bool(state.target or self.beampattern.preview)
 
-    def _draw_centre(self) -> None:
+        def overdue_s(view: View) -> float:
+            period_s = view.travel_period_s if travelling else None
+            return now_s - self._drawn_s[view] - (view.period_s if period_s is None else period_s)
+
+        # Just one other view a frame, the most overdue, so that the pattern keeps its pace.
+        others = (view for view in self._drawn_s if view is not self.beampattern and on_show(view))
+        for view in (self.beampattern, max(others, key=overdue_s, default=self.run_bar)):
+            if overdue_s(view) >= 0:
+                self._drawn_s[view] = now_s
+                view.draw(state)
+
+    def _refresh_surround(self) -> None:
         controller = self.controller
         self.scrubber.refresh()
         self.banner.refresh()
@@ -151,7 +158,6 @@ class MainWindow(QMainWindow):
         self._timeline_bar.setVisible(controller.timeline is not None)
         self.setWindowTitle(f"{controller.opened.name} – fluidhil")
         self.beampattern.can_place = controller.can_place_interferer
-        self.beampattern.draw(controller.state)
 
     def _preview(self, layout: Layout | None) -> None:
         self.beampattern.preview = layout

@@ -48,6 +48,7 @@ class Worker:
 
     def _work(self, job: Job) -> None:
         self._attempt(job)
+        self.await_halt()
         self._attempt(self._after_each)
         self.task = None
 

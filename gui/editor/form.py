@@ -1,11 +1,12 @@
 """The bench editor: a form made from the bench file's model, checked as it is typed."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from pydantic.fields import FieldInfo
-from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import (
     QComboBox,
     QDialog,
@@ -26,12 +27,15 @@ from hil.bench.load import preset_path
 from hil.bench.model import Bench
 from hil.files.syntax import dotted
 
+Use = Callable[[Bench, Path | None], bool]
+
 
 class BenchEditor(QDialog):
-    applied = pyqtSignal(object, object)  # the bench, and its file if it was saved
+    """`use` takes the edited bench, with its file if it was saved, or else returns False."""
 
-    def __init__(self, parent: QWidget, bench: Bench, path: Path | None) -> None:
+    def __init__(self, parent: QWidget, bench: Bench, path: Path | None, use: Use) -> None:
         super().__init__(parent)
+        self._use = use
         self.setWindowTitle("Edit the bench")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.inputs: dict[str, QLineEdit | QComboBox] = {}
@@ -53,7 +57,7 @@ class BenchEditor(QDialog):
         buttons = row(None, button("Cancel", self.close), self.apply_button, self.save_button)
         panes = row((self.tree, 1), (self._page, 3))
         self.setLayout(column((panes, 1), self.verdict, buttons, margin=8))
-        self.resize(820, 580)
+        self.resize(860, 600)
         self._list_sections(())
 
     def select(self, place: Place) -> None:
@@ -79,11 +83,12 @@ class BenchEditor(QDialog):
         place = next(place for place, listed in self._items.items() if listed is item)
         section, page = self._sections[place], QWidget()
         form = QFormLayout(page)
-        form.setVerticalSpacing(3)
+        form.setVerticalSpacing(10)
         self.inputs = {key: self._input(section, key, f) for key, f in section.fields.items()}
         for key, field in section.fields.items():
-            form.addRow(key, self.inputs[key])
-            form.addRow("", label(field.description or "", muted=True, wrap=True))
+            form.addRow(
+                key, column(self.inputs[key], label(field.description or "", muted=True), spacing=2)
+            )
         if section.model is None:
             name = self.inputs["name"] = QLineEdit()
             name.setPlaceholderText("The new one's name")
@@ -152,8 +157,10 @@ class BenchEditor(QDialog):
         self.save_button.setEnabled(bench is not None)
 
     def _apply(self, path: Path | None = None) -> None:
-        self.applied.emit(self._valid, path)
-        self.close()
+        if self._valid and self._use(self._valid, path):
+            self.close()
+        else:
+            self._say("The bench is busy. Stop it, then try again.")
 
     def _ask_where(self) -> None:
         assert self._valid

@@ -10,7 +10,7 @@ from gui import theme
 from gui.colour_bar import ColourBar, with_colour_bar
 from gui.plot import Floats, Plot
 from gui.views.measured import SinrBars
-from gui.views.sky import NOWHERE, Sky, direction_text
+from gui.views.sky import CACHED, NOWHERE, Sky, direction_text
 from gui.views.view import View
 from gui.widgets import column, label, yielding
 from hil.loop.territory import same_layout
@@ -37,9 +37,10 @@ class NullCut(Plot):
             "Cut through the null", "Angle from the interferer (°)", "Gain (dB)", key=key
         )
         self.fixed = self.curve(theme.MUTED, Qt.PenStyle.DashLine)
+        self.fixed.setCacheMode(CACHED)
         self.fluid = self.curve(theme.SKY)
         self._null, self._wanted = (
-            pg.InfiniteLine(0, pen=pg.mkPen(colour, style=Qt.PenStyle.DotLine))
+            pg.InfiniteLine(0, pen=self.pen(colour, Qt.PenStyle.DotLine))
             for colour in (theme.ORANGE, theme.WHITE)
         )
         self.addItem(self._null)
@@ -81,6 +82,7 @@ class NullCut(Plot):
 
 
 class BeampatternView(View):
+    period_s, travel_period_s = 0.12, 0.0
     interferer_placed = pyqtSignal(float, float)
 
     def __init__(self) -> None:
@@ -148,7 +150,7 @@ class BeampatternView(View):
                 sky.show_marks(found.wanted, found.interferers, found.tbs, found.uncertainty)
         self.cut.set_cut(patterns.null_cut(found) if found else None, self._levels[1])
         if state.scene is None:
-            self.cut.set_note("Press Start to find the interferer.")
+            self.cut.set_note("Nothing has been estimated yet.")
 
         # With no estimate to take hold of, the handle waits in a corner, outside the sky.
         estimated = found.interferers[:1] if found else NOWHERE

@@ -58,11 +58,10 @@ class GroundUsers(Plot):
     def __init__(self) -> None:
         key = [("■ computed", theme.SKY), ("━ min.", theme.ORANGE)]
         super().__init__("Ground users", "User", "Rate (bit/s/Hz)", key=key)
-        self.getAxis("left").setWidth(38)
         self.bars = pg.BarGraphItem(x=[], height=[], width=0.6, brush=theme.SKY, pen=pg.mkPen(None))
         self.addItem(self.bars)
         self._minima = self.curve(theme.ORANGE)
-        self._minima.setPen(theme.ORANGE, width=2)
+        self._minima.setPen(self.pen(theme.ORANGE, width=2))
 
     def draw(self, plan: Plan | None) -> None:
         rates, minima = (plan.user_rates, plan.user_min_rates) if plan else ((), ())

@@ -10,6 +10,7 @@ from gui import theme
 from gui.plot import Columns, DragPlot, Floats, Picture, grid_columns, small_font
 from hil.views.patterns import polar_deg, sky_axis
 
+CACHED = QGraphicsItem.CacheMode.DeviceCoordinateCache
 NOWHERE = np.zeros((0, 2))
 WANTED_KEY = ("○ wanted", theme.WHITE)
 INTERFERER_KEY = ("✖ interferer", theme.ORANGE)
@@ -22,7 +23,7 @@ class Graticule(pg.GraphicsObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+        self.setCacheMode(CACHED)
         self.setZValue(-5)
 
     def boundingRect(self) -> QRectF:
@@ -61,15 +62,19 @@ class Sky(DragPlot):
         self.addItem(self._picture)
         self.addItem(Graticule())
         self.uncertainty = self.curve(theme.ORANGE)
+        self.uncertainty.setSegmentedLineMode("off")  # Qt draws an empty piece one unit long
         self.tbs = self.dots("t1", 10, theme.PINK, "k")
         self._halos = self.dots("o", 14, None, "k")
         self.wanted = self.dots("o", 11, None, theme.WHITE)
         self.interferers = self.dots("x", 13, theme.ORANGE, "k")
+        for marks in (self.uncertainty, self.tbs, self._halos, self.wanted, self.interferers):
+            marks.setCacheMode(CACHED)  # they stand still while the picture changes under them
         for side in ("left", "bottom"):
+            self.getAxis(side).setCacheMode(CACHED)
             self.getAxis(side).setTicks([[(x, f"{x:g}") for x in (-1, 0, 1)]])
         self.getAxis("left").setWidth(32)
         self.plotItem.layout.setContentsMargins(2, 37, 2, 2)
-        self.setRange(xRange=(-1, 1), yRange=(-1, 1), padding=0.03)
+        self.setRange(xRange=(-1, 1), yRange=(-1, 1), padding=0.045)
         self.columns = self._columns
 
     def show_values(self, values_db: Floats | None, levels: tuple[float, float]) -> None:

@@ -23,7 +23,7 @@ class SpectrumView(View):
         self.warning = yielding(label())
         self.spectrum = Plot("Spectrum", OFFSET_LABEL, "dBFS per bin")
         self.waterfall = Plot("Waterfall", OFFSET_LABEL, "Captures ago")
-        self.waterfall.getAxis("left").setWidth(34)
+        self.waterfall.getAxis("left").setWidth(38)
         self.waterfall.invertY(True)
         self.curves: list[pg.PlotCurveItem] = []
         self._picture = Picture(smooth=False)

@@ -6,7 +6,8 @@ from hil.views.state import RunState
 
 
 class View(QWidget):
-    period_s = 0.2  # it is redrawn no more often than this
+    period_s = 0.3  # it is redrawn no more often than this
+    travel_period_s: float | None = None  # or than this, while antennas move or are dragged
 
     def __init__(self) -> None:
         super().__init__()

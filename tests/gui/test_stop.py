@@ -1,0 +1,106 @@
+import threading
+from typing import get_args
+
+import numpy as np
+import pytest
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QDialog
+
+from gui.feed import Feed
+from hil.loop.events import Captured, Moving, Phase, Progress
+from hil.session import Session
+
+
+@pytest.mark.parametrize("phase", get_args(Phase))
+def test_escape_stops_the_run_in_each_phase(launch, monkeypatch, phase):
+    reached, released, afterwards, take = threading.Event(), threading.Event(), [], Feed.take
+
+    def hold_in_the_phase(feed, update):
+        take(feed, update)
+        if released.is_set():
+            afterwards.append(update)
+        elif isinstance(update, Progress) and update.phase == phase:
+            reached.set()
+            released.wait(60)
+
+    monkeypatch.setattr(Feed, "take", hold_in_the_phase)
+    user = launch()
+    user.click(user.bar.start_button)
+    user.wait(reached.is_set)
+    user.press(Qt.Key_Escape)
+    user.wait(lambda: not user.world.on_air())  # while the loop is still held
+    released.set()
+    user.settle()
+    assert user.state.outcome == "stopped"
+    assert not user.world.on_air()
+    assert not [u for u in afterwards if isinstance(u, Captured | Moving)]
+    assert "OFF" in user.bar.light.text()
+    assert not user.window.banner.isVisible()
+
+
+def test_the_stop_button_halts_a_stage_on_its_way_and_a_run_can_follow(launch):
+    user = launch(speedup=1.0)
+    controls = user.window.controls
+    user.type(controls.x_mm, "185")
+    user.type(controls.y_mm, "185")
+    user.click(controls.jog_button)
+    user.wait(lambda: user.state.target and user.state.layout.receiver.positions_m[1, 1] > 0.002)
+    user.click(user.bar.stop_button)
+    user.settle()
+    halted_m = user.world.now().elements["receiver"][1].points_m[0]
+    assert 0 < halted_m[1] < 0.18
+    np.testing.assert_allclose(user.state.layout.receiver.positions_m[1], halted_m, atol=1e-3)
+    assert "not homed" in user.device("stage")
+    user.choose(controls.speed, "Instant")
+    user.run()
+    assert user.state.outcome == "finished"
+
+
+def test_escape_works_with_a_dialog_in_front(launch):
+    user = launch()
+    user.click(user.bar.start_button)
+    user.wait(lambda: user.state.results)
+    plots = user.menu(user.window.menus.export, "Receive pattern").menu()
+    user.menu(plots, "CSV")
+    user.press(Qt.Key_Escape, on=user.window.findChild(QDialog))
+    user.settle()
+    assert user.state.outcome == "stopped"
+
+
+@pytest.mark.parametrize("slow", ["open", "run"])
+def test_a_stop_just_before_the_run_begins_is_not_forgotten(launch, monkeypatch, slow):
+    reached, released, real = threading.Event(), threading.Event(), getattr(Session, slow)
+
+    def held(*arguments):
+        reached.set()
+        released.wait(60)
+        real(*arguments)
+
+    monkeypatch.setattr(Session, slow, held)
+    user = launch()
+    user.click(user.bar.start_button)
+    user.wait(reached.is_set)
+    user.press(Qt.Key_Escape)
+    user.qtbot.wait(50)
+    released.set()
+    user.settle()
+    assert not user.state.spectra
+    assert not user.controller.homed
+
+
+def test_neither_a_stop_nor_a_quit_waits_for_the_compiler(launch, monkeypatch):
+    compiled = threading.Event()
+
+    def compile_slowly(announce):
+        announce("Compiling the solver.")
+        compiled.wait(300)
+
+    monkeypatch.setattr("gui.controller.ensure_compiled", compile_slowly)
+    user = launch()
+    user.click(user.bar.start_button)
+    user.wait(lambda: "Compiling" in user.log and "solver" in user.bar.progress.format())
+    user.press(Qt.Key_Escape)
+    user.settle()
+    user.wait(user.window.close)
+    compiled.set()
+    assert user.controller.run_folder is None

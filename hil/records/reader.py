@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from drivers.protocols import Samples
+from hil.bench.model import ENDS, Bench
+from hil.errors import InputError
 from hil.loop.events import Captured, CycleFinished, CycleStarted, Event, RunStarted
+from hil.loop.results import quality
 from hil.loop.values import CycleResult, Measurement
 from hil.records import schema
 from hil.records.captures import read_iq
-from hil.records.folder import EVENTS, read_bench, read_header
+from hil.records.folder import BENCH, EVENTS, read_bench, read_header
 from hil.records.log import Line, read_lines
-
-__all__ = ["read_events", "read_iq", "read_results", "read_timed_events"]
 
 
 def read_events(folder: str | Path, *, iq: bool = False) -> Iterator[Event]:
@@ -31,13 +33,32 @@ def read_timed_events(folder: str | Path, *, iq: bool = False) -> Iterator[tuple
             elif kind is CycleStarted:
                 in_cycle = {}
             elif kind is Captured:
-                index = fields["measurement"].index
-                in_cycle[index] = fields["measurement"]
-                fields["iq"] = read_iq(folder, index) if iq and entry["iq"] else None
+                taken = in_cycle[fields["measurement"].index] = fields["measurement"]
+                fields["iq"] = read_iq(folder, taken.index) if iq and entry["iq"] else None
+                require_fit(line, bench, taken, fields["iq"])
             elif kind is CycleFinished:
                 fields |= {key: in_cycle[fields[key]] for key in ("before", "after")}
+                if not (quality(fields["before"]) and quality(fields["after"])):
+                    raise ValueError("a cycle starts and ends on test frames")
             timed = float(entry["time"]), kind(**fields)
         yield timed
+
+
+def require_fit(line: Line, bench: Bench, taken: Measurement, iq: Samples | None = None) -> None:
+    """Users may edit the run's bench file for a new port, and so may change more than that."""
+    receive, transmit = (len(bench.end(end).each_antenna) for end in ENDS)
+    poses, reading = (taken.layout.receiver, taken.layout.transmitter), taken.reading
+    if not (
+        [(len(p.positions_m), len(p.states)) for p in poses] == [(receive,) * 2, (transmit,) * 2]
+        and (reading is None or reading.channel.shape == (receive, transmit))
+        and (reading is None or reading.covariance_w.shape == (receive, receive))
+        and (iq is None or iq.shape == (receive, bench.signal.samples))
+    ):
+        raise InputError(
+            f"{line.path}: line {line.number}",
+            f"This capture does not have the antennas or the length that {BENCH} gives.",
+            "Undo any change to that file, or use another copy of the run.",
+        )
 
 
 def read_results(folder: Path) -> Iterator[CycleResult]:

@@ -147,8 +147,6 @@ class Recorder:
                 self._end(event)
                 return
         self._append(entry, files)
-        if isinstance(event, CycleFinished):
-            self._write_design(durable=False)
 
     def _may_keep_iq(self) -> bool:
         needed_bytes = (self._captures_with_iq + 1) * capture_bytes(self._bench)
@@ -183,15 +181,13 @@ class Recorder:
             self._log = None
 
     def _write_results(self) -> None:
-        if self.resumption is None or self.resumption.has_repeated_all:
-            self._write_design(durable=True)
+        # While a resume still repeats old cycles, the plan at hand is not the newest.
+        if self._plan and (self.resumption is None or self.resumption.has_repeated_all):
+            write_atomically(
+                self.folder / DESIGN, json.dumps(design_json(self._plan.design)) + "\n"
+            )
         header = [field.name for field in fields(CycleResult)]
         write_csv(self.folder / CYCLES, header, map(astuple, read_results(self.folder)))
-
-    def _write_design(self, *, durable: bool) -> None:
-        if self._plan:
-            text = json.dumps(design_json(self._plan.design)) + "\n"
-            write_atomically(self.folder / DESIGN, text, durable=durable)
 
     def _append(self, entry: schema.Entry, files: Sequence[Path] = ()) -> None:
         assert self._log

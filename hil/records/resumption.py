@@ -14,9 +14,9 @@ from hil.loop.events import CaughtUp, Event, RunEnded
 from hil.loop.values import Measurement
 from hil.records import schema
 from hil.records.captures import capture_paths, read_iq
-from hil.records.folder import EVENTS, read_header
+from hil.records.folder import EVENTS, read_bench, read_header
 from hil.records.log import read_lines, to_line
-from hil.records.reader import standing_lines
+from hil.records.reader import require_fit, standing_lines
 from hil.records.summary import Summary, summarise
 
 
@@ -38,10 +38,12 @@ class Resumption:
         return self._expected is None
 
     def journal(self) -> Iterator[Measurement]:
+        bench = read_bench(self._folder)
         for line in standing_lines(self._folder, self.summary.intact_bytes):
             if line.name == "captured":
                 with line.decoding() as entry:
                     measurement = schema.MEASUREMENT.decode(entry["measurement"])
+                require_fit(line, bench, measurement)
                 yield measurement
 
     def is_new(self, event: Event) -> bool:

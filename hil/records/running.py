@@ -48,7 +48,8 @@ def start_run(
 def resume_run(folder: Path, cycles: int | None, on_event: Subscriber) -> None:
     """`on_event` hears the earlier cycles too. A finished run is only read, with no devices."""
     summary = summarise(folder)
-    if summary.outcome == "finished" and _cycles_to_run(summary, cycles) == summary.cycles_finished:
+    cycles = _cycles_to_run(summary, cycles)
+    if summary.outcome == "finished" and cycles == summary.cycles_finished:
         for event in read_events(folder):
             on_event(event)
         return

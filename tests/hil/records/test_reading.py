@@ -94,6 +94,13 @@ def test_a_wrong_value_anywhere_in_the_log_is_bad_input_or_harmless(recorded, co
         assert "events.jsonl" in error.source
 
 
+def test_a_bench_file_edited_beyond_its_ports_is_refused(copy):
+    bench = copy / "bench.toml"
+    bench.write_text(bench.read_text().replace("samples = 2048", "samples = 4096"))
+    with pytest.raises(InputError, match=r"bench\.toml"):
+        api.replay(copy)
+
+
 def test_a_later_releases_keys_and_events_are_passed_over(recorded, copy):
     def grown(value, key=""):
         if not isinstance(value, dict) or key == "devices":

@@ -96,7 +96,7 @@ class Plot(pg.PlotWidget):
     def dots(
         self, symbol: str, size: int, fill: str | None, edge: str | None = None
     ) -> pg.ScatterPlotItem:
-        pen = self.pen(edge, width=1 if fill else 1.3) if edge else pg.mkPen(None)
+        pen = self.pen(edge, width=0.6 if fill else 1.3) if edge else pg.mkPen(None)
         item = pg.ScatterPlotItem(symbol=symbol, size=size, brush=pg.mkBrush(fill), pen=pen)
         self.addItem(item)
         return item

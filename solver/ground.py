@@ -22,6 +22,7 @@ class Ground:
 
     served: Ints  # (K,): their places among all the users
     targets: Floats  # (K,): the least SINR of each
+    first_uplink: Floats  # (K,): zero-forcing's; from nothing, a search for high rates overshoots
     from_tbs: Complexes  # (K, T)
     from_lbs: tuple[Paths, ...]
     to_aerial: Paths
@@ -40,7 +41,7 @@ class Ground:
             leak=np.zeros(size, complex),
             directions=np.zeros((users, size), complex),
             powers=np.zeros(users),
-            uplink=np.zeros(users),
+            uplink=self.first_uplink[:users].copy(),
             prices=np.zeros(users),
             level=np.full(1, LOWEST_LEVEL if self.cap == np.inf else 0.0),
             gains=np.empty((users, users)),
@@ -57,8 +58,8 @@ def prepare_ground(problem: Problem) -> Ground:
     tbs, wavelength_m = problem.tbs, problem.wavelength_m
     served = np.flatnonzero([user.min_rate > 0 for user in tbs.users] if tbs else [])
     if tbs is None or not len(served):
-        empty = np.zeros((0, 0), complex)
-        return Ground(served, np.zeros(0), empty, (), NO_PATHS, empty, empty, np.inf, True)
+        none, empty = np.zeros(0), np.zeros((0, 0), complex)
+        return Ground(served, none, none, empty, (), NO_PATHS, empty, empty, np.inf, True)
     users = [tbs.users[k] for k in served]
     rows = np.concatenate(
         [
@@ -77,12 +78,14 @@ def prepare_ground(problem: Problem) -> Ground:
     leaving = steering(tbs.positions_m, paths.departures, wavelength_m) * paths.gains
     aerial = (leaving if paths.tx_weights is None else leaving * paths.tx_weights).T
     aerial = aerial / np.sqrt(problem.noise_w)
-    basis, separable = _subspace(rows / strengths[:, None], aerial)
+    basis, penalties, separable = _subspace(rows / strengths[:, None], aerial)
     unit_w = float(np.mean(strengths**-2.0))  # keeps the kernels' powers near 1
     basis = basis * np.sqrt(unit_w)
+    targets = np.expm1(np.log(2) * np.array([user.min_rate for user in users], float))
     ground = Ground(
         served=served,
-        targets=np.expm1(np.log(2) * np.array([user.min_rate for user in users], float)),
+        targets=targets,
+        first_uplink=targets * penalties / (strengths**2 * unit_w),
         from_tbs=rows @ basis,
         from_lbs=tuple(_leak(user, problem.lbs_power_w) for user in users),
         to_aerial=paths,
@@ -108,14 +111,22 @@ def require_served(link: Downlink) -> None:
         )
 
 
-def _subspace(users: Complexes, aerial: Complexes) -> tuple[Complexes, bool]:
-    """Orthonormal columns that span both sets of rows, and whether each can be nulled alone."""
-    size = np.linalg.norm(aerial)
+def _subspace(users: Complexes, aerial: Complexes) -> tuple[Complexes, Floats, bool]:
+    """Orthonormal columns that span the users' unit rows and the aerial user's.
+
+    Also what nulling the other users multiplies each one's power by, or zeros if that cannot be
+    done; and whether the aerial user can be nulled besides.
+    """
+    size, count = np.linalg.norm(aerial), len(users)
     basis, triangle = np.linalg.qr(np.concatenate([users, aerial / (size or 1)]).conj().T)
-    count = len(users)
-    apart = len(triangle) >= count and np.abs(triangle.diagonal()[:count]).min() > INDEPENDENT
-    spare = size == 0 or np.linalg.norm(triangle[count:, count:]) > INDEPENDENT
-    return basis, bool(apart and spare)
+    if len(triangle) < count or np.abs(triangle.diagonal()[:count]).min() < INDEPENDENT:
+        return basis, np.zeros(count), False
+    penalties = np.sum(np.abs(np.linalg.inv(triangle[:count, :count])) ** 2, axis=1)
+    return (
+        basis,
+        penalties,
+        bool(size == 0 or np.linalg.norm(triangle[count:, count:]) > INDEPENDENT),
+    )
 
 
 def _leak(user: GroundUser, lbs_power_w: float) -> Paths:

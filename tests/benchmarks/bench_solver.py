@@ -1,0 +1,172 @@
+"""The solver's rates by the referee, its speed against the yardstick, and how it scales."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hil.compilation import COMPILE, ensure_compiled
+from hil.files.problem import design_json, load_problem
+from solver.kernels.geometry import settle
+from solver.layouts import start_layout
+from solver.methods import beamform, solve
+from solver.model import build_model
+from tests.benchmarks.figure import Figure, shared_folder
+from tests.solver.problems import bench_problem, paper_problem
+from tests.support import load_referee
+
+ROOT = Path(__file__).parents[2]
+SETS = ("authors", "clustered", "rich", "capped")
+TENFOLD = {"lbs_antennas": 160, "aerial_antennas": 40, "region_wavelengths": 9.5}
+SIZES = {
+    "the paper's size": {},
+    "4 + 2 antennas": {"lbs_antennas": 4, "aerial_antennas": 2},
+    "64 + 16 antennas in 6 λ": {"lbs_antennas": 64, "aerial_antennas": 16, "region_wavelengths": 6},
+    "160 + 40 antennas in 9.5 λ": TENFOLD,
+    "2 paths": {"paths": 2},
+    "32 paths": {"paths": 32},
+    "a region of 6 λ": {"region_wavelengths": 6},
+    "a region of 12 λ": {"region_wavelengths": 12},
+}
+PEAK_MEMORY = f"""
+import psutil, threading, time
+from solver.methods import solve
+from tests.solver.problems import paper_problem
+problem, peak = paper_problem(**{TENFOLD}), 0
+work = threading.Thread(target=lambda: print(solve(problem).seconds))
+work.start()
+while work.is_alive():
+    peak = max(peak, psutil.Process().memory_info().rss)
+    time.sleep(0.002)
+print(peak)
+"""
+
+
+def figures():
+    ensure_compiled(print)
+    yield from scaling()
+    yield from neighbours()
+    yield cold_compilation()
+    yield from speed()
+    yield from rates()
+
+
+def python(code, **variables):
+    command, env = [sys.executable, "-c", code], os.environ | variables
+    return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, check=True).stdout
+
+
+def cold_compilation():
+    with tempfile.TemporaryDirectory() as empty:
+        began = time.perf_counter()
+        python(COMPILE, NUMBA_CACHE_DIR=empty)
+        return Figure("compilation from nothing", time.perf_counter() - began, "s", ("<", 90))
+
+
+def scaling():
+    for label, changes in SIZES.items():
+        problems = [paper_problem(seed, scattered_power=1 / 7, **changes) for seed in range(3)]
+        for method in ("multistart", "fp-bcd"):
+            seconds = np.median([solve(problem, method).seconds for problem in problems])
+            yield Figure(f"{method}, {label}: time", seconds * 1e3, "ms")
+            tracemalloc.start()
+            solve(problems[0], method)
+            yield Figure(
+                f"{method}, {label}: memory", tracemalloc.get_traced_memory()[1] / 1e6, "MB"
+            )
+            tracemalloc.stop()
+    _, peak = map(float, python(PEAK_MEMORY).split())  # the time is missing if it failed
+    yield Figure("160 + 40 antennas: the whole process's peak", peak / 1e9, "GB", ("<", 2))
+    seconds = np.median([solve(bench_problem(seed)).seconds for seed in range(9)])
+    yield Figure("multistart, one movable antenna and 120 paths", seconds * 1e3, "ms")
+    problem = paper_problem()
+    design = solve(problem, "fpa")
+    layout_m = design.lbs_positions_m, design.aerial_positions_m
+    seconds = np.median([beamform(problem, *layout_m).seconds for _ in range(50)])
+    yield Figure("the best beams at a given layout", seconds * 1e3, "ms")
+
+
+def neighbours():
+    """Algorithm 1's search for active points. The tree is spared all but one build a sweep."""
+    for count in (16, 160):
+        problem = paper_problem(lbs_antennas=count, region_wavelengths=0.75 * count**0.5)
+        model = build_model(problem)
+        lbs, _ = model.placements(model.join(*map(start_layout, (problem.lbs, problem.aerial))))
+        scan = min(timeit.repeat(partial(settle, lbs, lbs.at), number=20))
+        tree = min(timeit.repeat(lambda at=lbs.at: KDTree(at).query_ball_point(at, 0.6), number=20))
+        yield Figure(
+            f"{count} antennas: a KD-tree's time over the scan's", tree / scan, "×", (">", 1)
+        )
+
+
+def files_of(name):
+    folder = shared_folder() / "problems" / name
+    known = json.loads((folder / "rates.json").read_text())
+    return {folder / f"{key}.json": known[key] for key in sorted(known)}
+
+
+def speed():
+    """The yardstick takes every tenth problem, in turns with ours, so both meet the same load."""
+    yardstick, paths = load_referee(shared_folder(), "yardstick"), list(files_of("authors"))
+    runs = {"multistart": ("multistart", None), "fp-bcd": ("fp-bcd", None)}
+    runs["multistart on one thread"] = "multistart", 1
+    theirs, ours = [], {label: [] for label in runs}
+    for first in range(0, len(paths), 10):
+        problem, began = json.loads(paths[first].read_text()), time.perf_counter()
+        yardstick.solve(problem)
+        theirs.append(time.perf_counter() - began)
+        for label, (method, threads) in runs.items():
+            problems = map(load_problem, paths[first : first + 10])
+            ours[label] += [solve(one, method, threads=threads).seconds for one in problems]
+    yield Figure("authors: the yardstick's time", np.mean(theirs) * 1e3, "ms")
+    for label, seconds in ours.items():
+        yield Figure(f"authors: {label}, time", np.mean(seconds) * 1e3, "ms")
+        ratio = np.mean(theirs) / np.mean(seconds)
+        yield Figure(f"authors: {label}, speed over the yardstick's", ratio, "×", (">=", 50))
+
+
+def rates():
+    referee, broken = load_referee(shared_folder()), []
+
+    def mean_rate(name, method, every=1):
+        verdicts = [
+            referee.judge(
+                json.loads(path.read_text()), design_json(solve(load_problem(path), method))
+            )
+            for path in list(files_of(name))[::every]
+        ]
+        broken.extend(fault for verdict in verdicts for fault in verdict.violations)
+        return float(np.mean([verdict.worst_case_rate for verdict in verdicts]))
+
+    def known(name, key):
+        return np.mean([one[key] for one in files_of(name).values()])
+
+    for name in SETS:
+        share = 100 * mean_rate(name, "multistart") / known(name, "best_known")
+        yield Figure(f"{name}: multistart, of the best known rate", share, "%", (">=", 99))
+    for name in SETS[1:]:
+        yield Figure(f"{name}: fp-bcd", mean_rate(name, "fp-bcd"), "bit/s/Hz")
+    fixed = below = mean_rate("authors", "fpa")
+    yield Figure("authors: fpa", fixed, "bit/s/Hz")
+    gap = 100 * abs(fixed / known("authors", "fixed") - 1)
+    yield Figure("authors: fpa, from the reference for fixed arrays", gap, "%", ("<=", 3))
+    for method in ("tx-fas", "rx-fas", "fp-bcd"):
+        rate = mean_rate("authors", method)
+        least = max(below, 4.32) if method == "fp-bcd" else below
+        yield Figure(f"authors: {method}", rate, "bit/s/Hz", (">", least))
+        below = rate
+    yield Figure("authors: fp-bcd's gain over fpa", 100 * (rate / fixed - 1), "%", (">=", 56))
+    for method in ("fas-pgd", "fas-as"):
+        yield Figure(f"authors: {method}", mean_rate("authors", method), "bit/s/Hz", (">", fixed))
+    rate, fixed = (mean_rate("authors", method, every=10) for method in ("fas-ao", "fpa"))
+    yield Figure("authors, every tenth: fas-ao", rate, "bit/s/Hz", (">", fixed))
+    yield Figure("constraints broken in all those designs", len(broken), "", ("<=", 0))

@@ -85,7 +85,13 @@ def build_mover(
         at_end, load = rig_load(bench, name)
         if at_end == end:
             mounts.append(
-                Mount(rigs[name], tuple(load), config.backlash_mm / 1000, config.settle_s)
+                Mount(
+                    rigs[name],
+                    tuple(load),
+                    config.backlash_mm / 1000,
+                    config.settle_s,
+                    config.homing,
+                )
             )
     regions = bench.array(end).regions
     return Mover(end, regions, mounts, start_pose(bench, end), bench.clearance_m(end), pause)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -76,8 +76,11 @@ class Session:
         self.open()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, raised: object, *_: object) -> None:
+        """After a job that went well, a stage without home switches goes back to its zero."""
+        with closing(self):
+            if raised is None and self._instrument:
+                self._instrument.park()
 
     @property
     def tbs(self) -> Tbs | None:

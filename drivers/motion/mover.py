@@ -25,6 +25,7 @@ class Mount:
     antennas: tuple[int, ...]
     backlash_m: float
     settle_s: float
+    homes: bool = True  # False for a stage that takes wherever it is opened as its zero
 
 
 class Mover:
@@ -39,7 +40,7 @@ class Mover:
     ) -> None:
         self._name, self._regions, self._mounts, self._pause = name, regions, mounts, pause
         self._positions_m, self._states = start.positions_m.copy(), list(start.states)
-        self._commanded = start
+        self._commanded = self._home = start
         self._slack = False  # whether the play may be on either side, as after homing
         controllers = np.full(len(regions), NO_CONTROLLER)
         for number, mount in enumerate(mounts):
@@ -60,20 +61,36 @@ class Mover:
         # One at a time, as nothing is known yet of where the others are.
         for mount in self._mounts:
             self._note(mount, None, mount.rig.home())
-        self._commanded, self._slack = self.pose, True
+        self._commanded = self._home = self.pose
+        self._slack = True
 
     def move(self, target: Pose, on_motion: OnMotion | None = None) -> None:
         self._check_limits(target)
-        legs_m = self._legs(target.positions_m)
-        moved: set[Mount] = set()
-        for leg_m in legs_m:
-            leg = Pose(leg_m, target.states if leg_m is legs_m[-1] else self._commanded.states)
-            due = [mount for mount in self._mounts if self._differs(mount, leg)]
-            together([partial(self._drive, mount, leg, on_motion) for mount in due], self.halt)
-            self._commanded = leg
-            moved.update(due)
-        self._slack = False
-        self._pause(max((mount.settle_s for mount in moved), default=0.0))
+        self._follow(self._legs(target.positions_m), target.states, on_motion)
+
+    def confirm(self) -> None:
+        """Raise unless every rig still reads as it did before the capture."""
+        for mount in self._mounts:
+            was, now = _part(self.pose, mount), mount.rig.pose()
+            if (
+                was.states != now.states
+                or np.abs(was.positions_m - now.positions_m).max() > SAME_PLACE_M
+            ):
+                raise DeviceError(
+                    mount.rig.name,
+                    "It moved or restarted during a capture.",
+                    "Check its power and cable, then resume the run.",
+                )
+
+    def park(self) -> None:
+        """Take the stages that cannot home back to their zero, for whoever opens them next."""
+        target_m = self._commanded.positions_m.copy()
+        parked = [n for mount in self._mounts if not mount.homes for n in mount.antennas]
+        target_m[parked] = self._home.positions_m[parked]
+        if parked:
+            self._follow(
+                self._way(self._commanded.positions_m, target_m), self._commanded.states, None
+            )
 
     def halt(self) -> None:
         """Halt every rig that can still be reached, all at once."""
@@ -91,19 +108,30 @@ class Mover:
                     "Choose a point inside it.",
                 )
 
+    def _follow(
+        self, legs_m: list[Floats], states: tuple[int | None, ...], on_motion: OnMotion | None
+    ) -> None:
+        moved: set[Mount] = set()
+        for leg_m in legs_m:
+            leg = Pose(leg_m, states if leg_m is legs_m[-1] else self._commanded.states)
+            due = [mount for mount in self._mounts if self._differs(mount, leg)]
+            together([partial(self._drive, mount, leg, on_motion) for mount in due], self.halt)
+            self._commanded = leg
+            moved.update(due)
+        self._slack = False
+        self._pause(max((mount.settle_s for mount in moved), default=0.0))
+
     def _legs(self, target_m: Floats) -> list[Floats]:
         target_m = np.array([r.nearest(at) for r, at in zip(self._regions, target_m, strict=True)])
         start_m = self._commanded.positions_m
+        legs_m = self._way(start_m, target_m)
+        run_up_m = self._run_up(target_m, start_m if len(legs_m) == 1 else None)
+        if np.array_equal(run_up_m, target_m):
+            return legs_m
+        return self._way(start_m, run_up_m) + self._way(run_up_m, target_m)
+
+    def _way(self, start_m: Floats, target_m: Floats) -> list[Floats]:
         legs_m = self._traffic.legs(start_m, target_m)
-        if legs_m is not None:
-            straight = len(legs_m) == 1
-            run_up_m = self._run_up(target_m, start_m if straight else None)
-            if np.any(run_up_m != target_m):
-                halves = (
-                    self._traffic.legs(start_m, run_up_m),
-                    self._traffic.legs(run_up_m, target_m),
-                )
-                legs_m = halves[0] + halves[1] if halves[0] and halves[1] else None
         if legs_m is None:
             raise DeviceError(
                 self._name,

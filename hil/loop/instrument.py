@@ -88,6 +88,11 @@ class Instrument:
             if self._owed:
                 self.go(self._owed)
 
+    def park(self) -> None:
+        if self.homed:
+            for mover in self._movers.values():
+                mover.park()
+
     def halt(self) -> None:
         self.homed = False
         attempt_all([mover.halt for mover in self._movers.values()])
@@ -116,6 +121,8 @@ class Instrument:
                 if reading := self._setup.read(iq, beams, power_dbm, gain_db):
                     break
             assert iq is not None
+            for mover in self._movers.values() if self.homed else ():
+                mover.confirm()
             measurement = Measurement(
                 self._index,
                 cycle,

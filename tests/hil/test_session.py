@@ -149,3 +149,11 @@ def test_a_closed_session_says_so(session):
     session.close()
     with pytest.raises(RunError, match="not connected"):
         session.home()
+
+
+@pytest.mark.parametrize(("homing", "x_m"), [(True, 0.1), (False, 0.0)])
+def test_only_a_stage_without_switches_goes_back_to_its_zero(homing, x_m):
+    with Session(load_bench("stepper", {"rigs.stage.homing": homing})) as session:
+        session.jog("receiver", 1, (0.1, 0))
+    stands_m = session.world.now().elements["receiver"][1].points_m[0]
+    np.testing.assert_allclose(stands_m, (x_m, 0), atol=2e-4)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.loop.events import Fit, Reach
+from hil.loop.planning import local_belief, plan_at, problem_of
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
@@ -53,6 +54,12 @@ class Search(ABC):
     def has_jumped(self, measurement: Measurement) -> bool:
         """Whether no small update could bring the belief into line with this measurement."""
         return True
+
+    def plan_as_measured(self, layout: Layout) -> Plan:
+        """From this cycle's latest capture there, and no model."""
+        measurement = next(m for m in reversed(self.recent) if same_layout(m.layout, layout))
+        problem = problem_of(self.setup, local_belief(self.setup, measurement), self.settings)
+        return plan_at(problem, measurement.layout)
 
     def best_value(
         self, visited: Sequence[Layout], candidates: Sequence[Layout], worth: Floats, least: float

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.estimation.link import LinkFit
 from hil.bench.model import End
+from hil.loop.events import Reach
 from hil.loop.search.base import CANDIDATES
 from hil.loop.search.fields import (
     InterferenceFields,
@@ -14,7 +15,8 @@ from hil.loop.search.fields import (
     fit_link_blocks,
 )
 from hil.loop.search.modelled import ModelledSearch, marks
-from hil.loop.values import Arrival, Belief, Layout
+from hil.loop.search.sinr_process import expected_gain_db
+from hil.loop.values import Arrival, Belief, Layout, Plan
 from solver.arrays import Complexes, Floats
 from solver.channel import steering
 from solver.links import watts
@@ -56,9 +58,22 @@ class ReferencedSearch(ModelledSearch):
         if len(visited) == 1:
             return territory.route(here, territory.spread(visited, min(budget, FIRST_LAYOUTS), rng))
         candidates = territory.candidates(here, rng, CANDIDATES)
-        sinr_db = self._drawn_sinr_db(candidates, rng)
-        expected_gain_db = np.maximum(sinr_db - sinr_db.mean(axis=0).max(), 0).mean(axis=0)
-        return self.best_value(visited, candidates, expected_gain_db, LEAST_GAIN_DB)
+        if self._overwhelmed:
+            worth_db = expected_gain_db(self.setup.bench, self.sounded, candidates)
+        else:
+            sinr_db = self._drawn_sinr_db(candidates, rng)
+            worth_db = np.maximum(sinr_db - sinr_db.mean(axis=0).max(), 0).mean(axis=0)
+        return self.best_value(visited, candidates, worth_db, LEAST_GAIN_DB)
+
+    def plan(self, here: Layout, reach: Reach) -> Plan:
+        if reach == "here" and self._overwhelmed:
+            return self.plan_as_measured(here)
+        return super().plan(here, reach)
+
+    @property
+    def _overwhelmed(self) -> bool:
+        """With more interferers than it can null, the model misses the spots where they line up."""
+        return bool(self._fields.unexplained_w.max() > self._fields.noise_w)
 
     def _fixed(self, end: End) -> list[int]:
         return [

@@ -20,11 +20,11 @@ class Carriage:
     def __init__(self, backlash_m):
         self.load_m, self.waits = np.zeros(2), []
         limits_m = np.array([[[-0.11, -0.11]], [[0.1, 0.1]]])
-        stage = SimulatedStage(
+        self.stage = SimulatedStage(
             "stage", np.zeros((1, 2)), limits_m, self.drive, speed_m_s=1, step_m=0, clock=Clock()
         )
         regions = [Fixed((-0.2, 0)), Box((-0.1, -0.1), (0.1, 0.1))]
-        mounts = [Mount(stage, (1,), backlash_m, 0.25)]
+        mounts = [Mount(self.stage, (1,), backlash_m, 0.25)]
         self.mover = Mover("receiver", regions, mounts, pose([0, 0]), 0.03, self.waits.append)
         self.mover.home()
 
@@ -58,6 +58,15 @@ def test_a_target_outside_the_region_moves_nothing(at_m):
     with pytest.raises(DeviceError, match="outside antenna 1's region"):
         carriage.mover.move(pose(at_m))
     assert not carriage.load_m.any()
+
+
+def test_a_rig_that_has_moved_by_itself_is_reported():
+    carriage = Carriage(0.0005)
+    carriage.mover.move(pose([0.05, 0]))
+    carriage.mover.confirm()
+    carriage.stage.home()
+    with pytest.raises(DeviceError, match="stage: It moved or restarted"):
+        carriage.mover.confirm()
 
 
 def test_one_rig_failing_halts_the_other_and_is_the_error_reported():

@@ -51,6 +51,7 @@ def test_a_second_interferer_is_sounded_and_much_of_the_loss_regained():
     assert second.action == "sounded"
     assert second.sinr_before_db < first.sinr_after_db - 6
     assert second.gain_db > 4
+    assert second.predicted_sinr_db == pytest.approx(second.sinr_after_db, abs=1)
 
 
 def test_the_link_stays_up_in_flight():

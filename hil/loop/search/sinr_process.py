@@ -1,0 +1,55 @@
+"""A Gaussian process on the measured SINR, for where no channel model can be had."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, special
+
+from hil.bench.model import ENDS, Bench
+from hil.loop.territory import positions_m
+from hil.loop.values import Layout, Measurement
+from solver.arrays import Floats
+from solver.links import watts
+
+CORRELATION_WAVELENGTHS = 0.25  # how far a standing wave's power stays alike
+STATE_DISTANCE = 1.2  # between two pattern states, in units of that length
+MEASUREMENT_SHARE = 0.01  # of the SINR's variance over the region
+
+
+def attainable_sinr_db(measurement: Measurement) -> float:
+    """With the best beams at both ends, whatever was sent."""
+    assert measurement.reading is not None
+    channel, covariance_w = measurement.reading.channel, measurement.reading.covariance_w
+    gain = np.linalg.eigvalsh(channel.conj().T @ np.linalg.solve(covariance_w, channel))[-1]
+    return float(10 * np.log10(gain * watts(measurement.power_dbm)))
+
+
+def expected_gain_db(
+    bench: Bench, measurements: Sequence[Measurement], candidates: Sequence[Layout]
+) -> Floats:
+    """By how much each candidate is expected to beat the best that was measured."""
+    known = [measurement.layout for measurement in measurements]
+    values_db = np.array([attainable_sinr_db(measurement) for measurement in measurements])
+    prior = _correlation(bench, known, known) + MEASUREMENT_SHARE * np.eye(len(known))
+    cross = _correlation(bench, candidates, known)
+    weights = linalg.solve(prior, cross.T, assume_a="pos").T
+    mean_db = values_db.mean() + weights @ (values_db - values_db.mean())
+    unknown = np.maximum(1 - np.sum(weights * cross, axis=1), 1e-9)
+    std_db = max(values_db.std(), 0.1) * np.sqrt(unknown)
+    z = (mean_db - values_db.max()) / std_db
+    return std_db * (z * special.ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def _correlation(bench: Bench, some: Sequence[Layout], others: Sequence[Layout]) -> Floats:
+    squares = np.zeros((len(some), len(others)))
+    for end in ENDS:
+        apart_wl = (positions_m(some, end)[:, None] - positions_m(others, end)) / bench.wavelength_m
+        squares += np.sum((apart_wl / CORRELATION_WAVELENGTHS) ** 2, axis=(2, 3))
+        for n, antenna in enumerate(bench.end(end).each_antenna):
+            if antenna.has_pattern_states:
+                ours, theirs = (
+                    np.array([layout.pose(end).states[n] for layout in layouts])
+                    for layouts in (some, others)
+                )
+                squares += STATE_DISTANCE**2 * (ours[:, None] != theirs)
+    return np.exp(-squares / 2)

@@ -5,7 +5,7 @@ BLOCKING_ALARMS = (1, 2)
 
 _ALARMS = {
     1: ("a limit switch was hit", "Clear the way, check the travel and the switches' wiring."),
-    2: ("the target is beyond its soft limits", "Make travel_mm agree with $130 and its kin."),
+    2: ("the target is beyond its soft limits", "Check the region against $130 and its kin."),
     3: ("it was reset while moving", "Find what reset it."),
     6: ("it was reset while homing", "Find what reset it."),
     7: ("the safety door opened while homing", "Close the door."),
@@ -23,7 +23,7 @@ _ERRORS = {
     8: ("it is not at rest", "Close any other program that drives it."),
     9: ("it is locked by an alarm", "Home the rig."),
     11: ("the line is too long", "Drive fewer axes from this controller."),
-    15: ("the target is beyond its travel", "Make travel_mm agree with $130 and its kin."),
+    15: ("the target is beyond its travel", "Check the region against $130 and its kin."),
     20: ("a word is not supported", "Check the axis letters, and the cable for noise."),
     22: ("there is no feed rate", _LINK),
 }

@@ -45,9 +45,9 @@ def _travel_misfit(controller: Controller, axis: Axis, problem: str) -> Misfit:
     low, high = axis.travel_mm
     setting = f"${controller.number(TRAVEL, axis.letter)}"
     return (
-        f"The travel_mm of axis {axis.letter}, {low:g} to {high:g} mm, {problem} "
+        f"The travel asked of axis {axis.letter}, {low:g} to {high:g} mm, {problem} "
         f"({setting}={controller.of_axis(TRAVEL, axis.letter):g}).",
-        f"Narrow travel_mm, or correct {setting} if the axis really is longer.",
+        f"Change the region or machine_mm, or correct {setting} if the axis really is longer.",
     )
 
 

@@ -1,5 +1,6 @@
 """`fluidhil move`: home the rigs, and jog one antenna."""
 
+from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -40,7 +41,8 @@ def move(
     bench = uncalibrated(load_bench(source))
     at_end, number = choose_antenna(bench, end, antenna)
     target_m = to and _inside_m(bench.end(at_end).each_antenna[number].region, to)
-    with Session(bench) as session:
+    with closing(Session(bench)) as session:  # `with session` would park the antenna again
+        session.open()
         if to is None and state is None:
             session.home()
         else:

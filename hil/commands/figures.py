@@ -18,7 +18,7 @@ def figures(
     quick: Annotated[bool, typer.Option("--quick", help="Fewer draws and points.")] = False,
     draws: Annotated[
         int | None,
-        typer.Option(min=2, max=1_000_000, help="Channels a point. [default: 100, or 5 if quick]"),
+        typer.Option(min=2, max=1_000_000, help="Channels a point. [default: 100, or 4 if quick]"),
     ] = None,
     scenario: Annotated[
         str, typer.Option(help="released, as in the authors' code, or paper, as in their text.")

@@ -26,7 +26,7 @@ from solver.scenarios import SCENARIOS, Scenario
 log = logging.getLogger(__name__)
 
 FIGURES = ("convergence", "channel-gain", "beampattern", *curves.RATE_AXES)
-DRAWS, QUICK_DRAWS = 100, 5
+DRAWS, QUICK_DRAWS = 100, 4
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,7 @@ def form_beams(
 ) -> Beams:
     """Guard against a few offsets, add the worst of the others, and repeat until none is new."""
     slopes, sky, best = np.empty_like(at), model.new_sky(), None
+    unguarded = max(UNGUARDED, 50 * tolerance)  # no finer than the combiner balances its offsets
     for _ in range(MAX_CUTS):
         guess = state = first_state(model, at) if guess is None else model.new_state(guess)
         best_beams(*state, at, tolerance, slopes)
@@ -61,7 +62,7 @@ def form_beams(
         interference = 1 + heard[1:].sum() + jamming
         if best is None or heard[0] / interference > best.sinr:
             best = Beams(model, state, at, float(heard[0] / interference))
-        if jamming - sky.energies[model.offsets].max() <= UNGUARDED * interference:
+        if jamming - sky.energies[model.offsets].max() <= unguarded * interference:
             break
         model = model.guarding(_peaks(sky.energies, sky.energies[model.offsets].max()))
     assert best is not None

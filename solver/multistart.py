@@ -171,10 +171,12 @@ def _scout(task: Task, wave: Wave, order: Order) -> Report:
     grid, layouts, draws = order
     sinrs, toll = np.empty(len(layouts)), task.toll * float(np.log(2))
     search(grid.tx.new_board(toll), grid.rx.new_board(toll), layouts, draws, SWEEPS, sinrs)
-    distinct = {np.float32(sinr): layout for sinr, layout in zip(sinrs, layouts, strict=True)}
-    places = [(grid.positions(layout), float(sinr)) for sinr, layout in distinct.items()]
-    places.sort(key=lambda place: -task.worth(*place))
-    found = (_polish(task, at, wave.effort) for at, _ in places[: wave.polishes])
+    worths = sinrs
+    if task.toll > 0:
+        worths = np.array(list(map(task.worth, map(grid.positions, layouts), sinrs)))
+    _, distinct = np.unique(-worths.astype(np.float32), return_index=True)  # the best first
+    chosen = layouts[distinct[: wave.polishes]]
+    found = (_polish(task, grid.positions(layout), wave.effort) for layout in chosen)
     return Report(max(found, key=lambda one: one.worth), sinrs.tolist())
 
 

@@ -9,12 +9,13 @@ from hil.bench.load import PRESETS, override
 from hil.bench.model import Bench
 from hil.compilation import ensure_compiled
 from hil.errors import InputError
-from hil.loop.events import Subscriber
+from hil.loop.events import RunEnded, RunStarted, Subscriber
 from hil.loop.replay import replay_events
 from hil.loop.values import CycleResult
 from hil.records.folder import read_bench, read_header
 from hil.records.reader import read_events
 from hil.records.recorder import Recorder
+from hil.records.schema import NAMES, STEPS
 from hil.records.summary import Summary, summarise
 from hil.session import Session, settings_of, setup_of
 
@@ -51,7 +52,8 @@ def resume_run(folder: Path, cycles: int | None, on_event: Subscriber) -> None:
     cycles = _cycles_to_run(summary, cycles)
     if summary.outcome == "finished" and cycles == summary.cycles_finished:
         for event in read_events(folder):
-            on_event(event)
+            if isinstance(event, RunStarted | RunEnded) or NAMES[type(event)] in STEPS:
+                on_event(event)  # and not the rest, which would tell of moves that are not made
         return
     session = Session(read_bench(folder), seed=read_header(folder).seed)
     with Recorder(folder, resume=True) as recorder, session:

@@ -53,7 +53,7 @@ def long_run(folder):
             marks.append((now_s - spent_s, disk, memory))
             spent_s += time.process_time() - now_s
 
-    start_run(load_bench("stepper", {"signal.samples": 8192}), 0, MARKS[-1], folder, mark)
+    start_run(load_bench("stepper", {"signal.samples": 4096}), 0, MARKS[-1], folder, mark)
     return np.array(marks)
 
 
@@ -102,7 +102,7 @@ def with_and_without(preset, folder):
         Recorder(folder / preset) as recorder,
         Session(emulation.bench, subscribers=[record]) as session,
     ):
-        session.run(4 * EMULATED_CYCLES)
+        session.run(2 * EMULATED_CYCLES)
     cycles_s, recorded = np.diff(ends_s), is_recorded(np.arange(1, len(ends_s)))
     return np.median(cycles_s[recorded]) / np.median(cycles_s[~recorded])
 

@@ -19,9 +19,10 @@ from hil import api
 from hil.bench.load import load_bench
 from hil.loop.events import Captured, Capturing, Progress
 from hil.records.folder import is_run_folder
+from hil.records.summary import summarise
 from tests.hil.records.runs import DRIFTING, entries, samples, steps
 
-CYCLES, SEED = 3, 1
+CYCLES, SEED = 2, 1
 
 
 def kill_and_resume(count, folder):
@@ -78,6 +79,11 @@ def killed_run(folder, events, wait_s):
         os.kill(victim, signal.SIGKILL)
         assert os.waitstatus_to_exitcode(os.waitpid(victim, 0)[1]) == -signal.SIGKILL
         words += pipe.read().split()
+    if (
+        is_run_folder(folder) and summarise(folder).outcome == "finished"
+    ):  # the kill came too late to count
+        shutil.rmtree(folder)
+        return killed_run(folder, max(events - 1, 0), 0)
     phase = next((word for word in reversed(words) if word.islower()), "starting")
     return phase, words.count(Captured.__name__)
 

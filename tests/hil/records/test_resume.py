@@ -154,8 +154,9 @@ def test_a_run_that_lost_its_pilot_takes_that_capture_again(recorded, tmp_path, 
 
 def test_a_finished_run_is_only_read(recorded, copy, monkeypatch):
     monkeypatch.delattr(Session, "open")
-    before = contents(copy)
-    assert api.resume(copy) == recorded("pixel").results
+    before, seen = contents(copy), []
+    assert api.resume(copy, on_event=seen.append) == recorded("pixel").results
+    assert not any(isinstance(event, events.Progress | events.Capturing) for event in seen)
     assert contents(copy) == before
 
 

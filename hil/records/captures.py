@@ -1,6 +1,8 @@
 """Raw IQ: one SigMF recording for each capture."""
 
 import hashlib
+import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +23,8 @@ _REMEDY = "Use a complete, undamaged copy of the run."
 
 def capture_paths(folder: Path, index: int) -> tuple[Path, Path]:
     """The metadata and the samples."""
-    stem = folder / CAPTURES / f"{index:06d}"
-    return stem.with_suffix(".sigmf-meta"), stem.with_suffix(".sigmf-data")
+    stem = f"{CAPTURES}/{index:06d}"
+    return folder / f"{stem}.sigmf-meta", folder / f"{stem}.sigmf-data"
 
 
 def capture_bytes(bench: Bench) -> int:
@@ -31,28 +33,36 @@ def capture_bytes(bench: Bench) -> int:
 
 def write_capture(folder: Path, bench: Bench, measurement: Measurement, iq: Samples) -> None:
     """Metadata never describes a file that is not there. The log syncs both."""
-    from sigmf import SigMFFile
-
     meta_path, data_path = capture_paths(folder, measurement.index)
     data = iq.T.astype(SAMPLE, copy=False).tobytes()
-    recording = SigMFFile(
-        global_info={
-            "core:datatype": "cf32_le",
-            "core:num_channels": len(iq),
-            "core:sample_rate": bench.signal.sample_rate_hz,
-            "core:sha512": hashlib.sha512(data).hexdigest(),
-            "core:recorder": "fluidhil",
-            "core:extensions": [EXTENSION],
-        }
-        | _extension_fields(bench, measurement)
-    )
-    recording.add_capture(
-        0, {"core:frequency": bench.signal.carrier_hz, "core:datetime": utc_now()}
-    )
+    common = _common_metadata(len(iq), bench.signal.sample_rate_hz, bench.signal.carrier_hz)
+    own = {"core:sha512": hashlib.sha512(data).hexdigest()} | _extension_fields(bench, measurement)
+    metadata = common | {
+        "global": common["global"] | own,
+        "captures": [common["captures"][0] | {"core:datetime": utc_now()}],
+    }
     meta_path.parent.mkdir(exist_ok=True)
     meta_path.unlink(missing_ok=True)  # a crash may have left one for other samples
     write_atomically(data_path, data, durable=False)
-    write_atomically(meta_path, recording.dumps(pretty=False) + "\n", durable=False)
+    write_atomically(meta_path, json.dumps(metadata) + "\n", durable=False)
+
+
+@lru_cache(maxsize=4)
+def _common_metadata(channels: int, sample_rate_hz: float, carrier_hz: float) -> dict[str, Any]:
+    """Made once for a run, as the `sigmf` package takes longer than writing the samples does."""
+    from sigmf import SigMFFile
+
+    recording = SigMFFile(
+        global_info={
+            "core:datatype": "cf32_le",
+            "core:num_channels": channels,
+            "core:sample_rate": sample_rate_hz,
+            "core:recorder": "fluidhil",
+            "core:extensions": [EXTENSION],
+        }
+    )
+    recording.add_capture(0, {"core:frequency": carrier_hz})
+    return dict(recording.ordered_metadata())
 
 
 def _extension_fields(bench: Bench, measurement: Measurement) -> dict[str, Any]:

@@ -72,8 +72,9 @@ def _encode_array(array: np.ndarray[Any, Any]) -> dict[str, Any]:
     by_column = array.ndim == 2 and 0 < array.strides[0] < array.strides[1]
     raw = array.astype(kind, copy=False).tobytes("F" if by_column else "C")
     packing = "base64"
-    if len(raw) >= LEAST_BYTES_TO_DEFLATE and len(deflated := zlib.compress(raw, 1)) < len(raw):
-        raw, packing = deflated, "zlib"
+    # Measured numbers do not shrink, so only runs of zeros repay the time.
+    if len(raw) >= LEAST_BYTES_TO_DEFLATE and np.count_nonzero(array) < 0.75 * array.size:
+        raw, packing = zlib.compress(raw, 1), "zlib"
     stored = {"dtype": kind, "shape": array.shape, packing: base64.b64encode(raw).decode()}
     return stored | {"order": "F"} if by_column else stored
 

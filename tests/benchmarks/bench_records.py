@@ -22,7 +22,7 @@ from tests.hil.records.kills import kill_and_resume
 KILLS = 100
 MARKS = (1, 100, 1000)
 EMULATED_CYCLES = 30
-BLOCK_CYCLES = 5
+BLOCK_CYCLES = 2
 
 
 def figures():
@@ -81,7 +81,7 @@ def cost(folder):
             what = f"Emulated {preset}: what recording adds to a {kind} cycle"
             yield Figure(what, added, "%", ("<", 10))
         what = f"Emulated {preset}: the same, from tracked cycles with and without"
-        yield Figure(what, 100 * (with_and_without(preset, folder / "both") - 1), "%")
+        yield Figure(what, 100 * (with_and_without(preset, folder / "both") - 1), "%", ("<", 10))
 
 
 def with_and_without(preset, folder):
@@ -102,7 +102,7 @@ def with_and_without(preset, folder):
         Recorder(folder / preset) as recorder,
         Session(emulation.bench, subscribers=[record]) as session,
     ):
-        session.run(2 * EMULATED_CYCLES)
+        session.run(4 * EMULATED_CYCLES)
     cycles_s, recorded = np.diff(ends_s), is_recorded(np.arange(1, len(ends_s)))
     return np.median(cycles_s[recorded]) / np.median(cycles_s[~recorded])
 

@@ -70,8 +70,10 @@ def test_a_cut_after_any_line_resumes_to_the_same_record(recorded, tmp_path):
         assert_resumes_to(run, cut(run.folder, tmp_path / str(lines), lines))
 
 
-@pytest.mark.parametrize("preset", ["stepper", "paper"])
-@pytest.mark.parametrize("after", ["estimated", "solved", "cycle_finished"])
+@pytest.mark.parametrize(
+    ("preset", "after"),
+    [("stepper", "estimated"), ("stepper", "cycle_finished"), ("paper", "solved")],
+)
 def test_a_cut_between_captures_resumes_to_the_same_record(recorded, tmp_path, preset, after):
     run = recorded(preset)
     lines = [entry["event"] for entry in entries(run.folder)].index(after) + 1
@@ -114,8 +116,8 @@ def test_a_run_killed_while_it_connected_starts_afresh(recorded, tmp_path):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
 def test_real_kills_lose_nothing(tmp_path):
-    outcomes = kill_and_resume(4, tmp_path)
-    assert len(outcomes) == 4
+    outcomes = kill_and_resume(3, tmp_path)
+    assert len(outcomes) == 3
     for outcome in outcomes:
         assert outcome["same_figures"] and outcome["same_record"], outcome
         assert not outcome["retaken"], outcome

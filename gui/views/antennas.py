@@ -41,7 +41,7 @@ class Shading(NamedTuple):
 
 
 class AntennasView(View):
-    period_s, travel_period_s = 0.25, 0.06
+    period_s, travel_period_s = 0.25, 0.075
     previewed = pyqtSignal(object)  # the layout under the cursor, or None
     aimed = pyqtSignal(str, int, float, float)  # where an antenna was dropped, in mm
 

@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.protocols import Pose
-from drivers.signal.reading import Reading
 from hil.bench.model import Bench, End
 from hil.bench.wiring import start_pose
 from hil.errors import InputError, RunError
 from hil.files.tables import csv_line
+from hil.loop.results import attainable_sinr_db, quality
 from hil.loop.values import Measurement
 from hil.session import Session
 from solver.arrays import Floats
-from solver.links import watts
 from solver.packing import extent_m
 from solver.regions import Box, Region
 
@@ -156,19 +155,17 @@ def _row(measurement: Measurement, plan: ScanPlan, bench: Bench) -> Row:
         mag_db=_decibels(abs(field) ** 2),
         phase_deg=round(float(np.angle(field, deg=True)), 3) if plan.has_phase else None,
         frequency_hz=bench.signal.carrier_hz,
-        sinr_db=_sinr_db(reading, measurement.power_dbm),
+        sinr_db=_sinr_db(measurement),
         interference_dbm=_decibels(1000 * reading.covariance_w[listener, listener].real),
         state=pose.states[plan.antenna],
         clipped=int(measurement.clipped),
     )
 
 
-def _sinr_db(reading: Reading, power_dbm: float) -> float:
+def _sinr_db(measurement: Measurement) -> float:
     """As demodulated. Several transmit antennas send only pilots, so it is their best beam's."""
-    if reading.quality:
-        return round(reading.quality.sinr_db, 3)
-    gram = reading.channel.conj().T @ np.linalg.solve(reading.covariance_w, reading.channel)
-    return _decibels(np.linalg.eigvalsh(gram)[-1] * watts(power_dbm))
+    measured = quality(measurement)
+    return round(measured.sinr_db if measured else attainable_sinr_db(measurement), 3)
 
 
 def _decibels(power: float) -> float:

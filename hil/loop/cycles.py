@@ -1,7 +1,7 @@
 """One cycle after another: hold still if that will do, else move a little, else sound afresh."""
 
 import time
-from typing import Literal
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,13 +21,14 @@ from hil.loop.events import (
 )
 from hil.loop.instrument import Instrument
 from hil.loop.planning import local_belief, plan_at, problem_of
-from hil.loop.results import cycle_result, sinr_db
+from hil.loop.results import Predictions, cycle_result, sinr_db
 from hil.loop.search.choice import choose_search
 from hil.loop.setup import Setup
 from hil.loop.territory import same_layout
-from hil.loop.values import Beams, Belief, Layout, Measurement, Plan, Purpose, Settings
+from hil.loop.values import Action, Beams, Belief, Layout, Measurement, Plan, Purpose, Settings
 
 MOST_CHECKS = 3
+CAPTURES_PER_CHECK = 6  # a small budget keeps back fewer captures for its checks
 AGREEMENT_DB = 0.5  # a check this close to its prediction confirms the model
 WORTH_A_MOVE_DB = 0.15
 HOLD_DB = 0.5  # how far the SINR may fall below the last sounding's before anything moves
@@ -52,20 +53,21 @@ class Cycles:
         self._sounded_db = -np.inf  # what the last sounding achieved
         self._holding_db = -np.inf  # the same, or less if small moves could not regain it
         self._taken: list[Measurement] = []  # in this cycle
-        self._expected_db: dict[int, float] = {}  # by capture: the latest prediction before it
-        self._stops: list[Layout] = []
+        self._stops: list[Layout] = []  # in this cycle
+        self._predictions = Predictions()
         self._warned = False
 
     def run_one(self, settings: Settings) -> None:
         comparable = self._setup.bench.loop.tracking and settings == self._search.settings
         kept = self._plan if comparable else None
         self._cycle += 1
-        self._taken, self._expected_db, self._stops = [], {}, [self._here]
+        self._taken, self._stops = [], [self._here]
         self._search.begin_cycle(settings)
+        self._predictions.begin_cycle(settings)
         self._emit(CycleStarted(self._cycle, settings))
 
         before = self._measure_first(kept)
-        action: Literal["sounded", "tracked", "held"] = "sounded"
+        action: Action = "sounded"
         if kept and self._track(before):
             action = "tracked" if len(self._stops) > 1 else "held"
         else:
@@ -75,10 +77,9 @@ class Cycles:
         if action == "sounded":
             self._sounded_db = self._holding_db = sinr_db(after)
         plan = self._solve("here")
-        travel_m = sum(map(self._search.territory.travel_m, self._stops, self._stops[1:]))
-        predicted_db = self._expected_db.get(after.index, plan.predicted_sinr_db)
-        layouts = len(self._visited())
-        result = cycle_result(before, after, predicted_db, layouts, travel_m, action)
+        travel_m = sum(self._search.territory.travel_m(*move) for move in pairwise(self._stops))
+        predicted_db = self._predictions.sinr_db(after)
+        result = cycle_result(before, after, predicted_db, len(self._visited()), travel_m, action)
         self._emit(CycleFinished(result, before, after, plan))
 
     def _measure_first(self, kept: Plan | None) -> Measurement:
@@ -87,9 +88,8 @@ class Cycles:
         if beams is None:
             pilots = self._measure(self._here, None, "sounding", must_hear=True)
             belief = local_belief(self._setup, pilots)
-            beams = plan_at(
-                problem_of(self._setup, belief, self._search.settings), self._here
-            ).beams
+            problem = problem_of(self._setup, belief, self._search.settings)
+            beams = plan_at(problem, self._here).beams
         return self._measure(self._here, beams, "before", must_hear=True)
 
     def _track(self, before: Measurement) -> bool:
@@ -104,16 +104,17 @@ class Cycles:
         if fallen:
             self._verify("nearby", "drift")
         best_db = sinr_db(self._best())
-        self._holding_db = min(
-            self._sounded_db, best_db if fallen else max(best_db, self._holding_db)
-        )
+        # What small moves could not regain is not chased again in every later cycle.
+        level_db = best_db if fallen else max(best_db, self._holding_db)
+        self._holding_db = min(level_db, self._sounded_db)
         return best_db > self._sounded_db - RESOUND_DB
 
     def _sound(self) -> None:
         self._search.begin_sounding()
         self._emit(SoundingStarted())
-        reserve = min(MOST_CHECKS, max(self._left // 6, 1))
-        total, done, began = max(self._left - reserve, 0), 0, time.monotonic()
+        checks = min(MOST_CHECKS, max(self._left // CAPTURES_PER_CHECK, 1))
+        total = max(self._left - checks, 0)
+        done, began = 0, time.monotonic()
         visited, belief = [self._here], None
         while done < total:
             rng = np.random.default_rng([self._setup.seed, 7, self._cycle, done])
@@ -136,7 +137,8 @@ class Cycles:
         for attempt in range(min(MOST_CHECKS, self._left)):
             plan = self._solve(reach)
             no_better = plan.predicted_sinr_db < sinr_db(self._best()) + WORTH_A_MOVE_DB
-            if no_better and (attempt or reach == "nearby"):
+            # A sounding's first plan is always tried, since its captures may have had no beams.
+            if no_better and (attempt > 0 or reach == "nearby"):
                 return
             check = self._check(plan)
             self._estimate(fit)
@@ -146,18 +148,22 @@ class Cycles:
     def _settle(self, before: Measurement) -> Measurement:
         """End on the last check, unless the first layout or another measured clearly better."""
         last, best = self._taken[-1], self._best()
-        is_fair = last.purpose != "sounding" and sinr_db(last) >= sinr_db(before)
-        if is_fair and sinr_db(last) > sinr_db(best) - AGREEMENT_DB:
+        will_do = last.purpose != "sounding" and sinr_db(last) >= sinr_db(before)
+        if will_do and sinr_db(last) > sinr_db(best) - AGREEMENT_DB:
             return last
-        if self._left:
-            again = self._check(self._solve("here", best.layout))
-            if sinr_db(again) >= sinr_db(before) or best is before:
-                return again if again.reading else before
-            best = before
+        if not self._left:
+            return self._return_to(best)
+        # The best of many noisy figures flatters its layout, so that is measured again.
+        again = self._check(self._solve("here", best.layout))
+        if best is before:
+            return again if again.reading else before
+        return again if sinr_db(again) >= sinr_db(before) else self._return_to(before)
+
+    def _return_to(self, measurement: Measurement) -> Measurement:
         self._emit(Progress("moving"))
-        self._instrument.go(best.layout)
-        self._arrive(best.layout)
-        return best
+        self._instrument.go(measurement.layout)
+        self._arrive(measurement.layout)
+        return measurement
 
     def _check(self, plan: Plan) -> Measurement:
         self._emit(Progress("moving"))
@@ -170,14 +176,15 @@ class Cycles:
         measurement = self._instrument.measure(layout, beams, power_dbm, self._cycle, purpose)
         self._taken.append(measurement)
         self._arrive(measurement.layout)
-        if self._plan:
-            self._expected_db[measurement.index] = self._plan.predicted_sinr_db
-        if measurement.reading is None:
-            lone = len(layout.receiver.states) == 1
-            if must_hear or not lone or not any(m.reading for m in self._taken[-MOST_FADES - 1 :]):
-                raise _no_pilot(self._setup, measurement)
+        self._predictions.note_capture(measurement)
+        if measurement.reading is None and (must_hear or not self._may_be_a_fade()):
+            raise _no_pilot(self._setup, measurement)
         self._search.observe(measurement)
         return measurement
+
+    def _may_be_a_fade(self) -> bool:
+        one_channel = len(self._setup.bench.receiver.each_antenna) == 1
+        return one_channel and any(m.reading for m in self._taken[-(MOST_FADES + 1) :])
 
     def _arrive(self, layout: Layout) -> None:
         if not same_layout(layout, self._here):
@@ -196,6 +203,7 @@ class Cycles:
         self._control.before_step()
         self._emit(Progress("solving"))
         self._plan = self._search.plan(here, reach)
+        self._predictions.note_plan(self._plan)
         self._emit(Solved(self._plan, here, reach))
         return self._plan
 
@@ -214,6 +222,7 @@ class Cycles:
 
     @property
     def _left(self) -> int:
+        """The captures that this cycle may still take."""
         return max(self._setup.bench.loop.max_layouts - len(self._taken), 0)
 
 

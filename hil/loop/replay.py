@@ -14,7 +14,7 @@ from hil.loop.events import (
     Solved,
     SoundingStarted,
 )
-from hil.loop.results import cycle_result, quality
+from hil.loop.results import Predictions, cycle_result, quality
 from hil.loop.search.choice import choose_search
 from hil.loop.setup import Setup
 from hil.loop.values import CycleResult, Measurement, Settings
@@ -29,32 +29,29 @@ def replay_events(
     whose samples were not kept counts with its recorded reading.
     """
     search = choose_search(setup, Settings("", 0.0, 0.0))
-    taken: dict[int, tuple[Measurement, float | None]] = {}
-    predicted_db: float | None = None
+    predictions = Predictions()
+    taken: dict[int, Measurement] = {}
     for event in events:
         match event:
             case CycleStarted():
                 search.begin_cycle(replace(event.settings, **changes))
+                predictions.begin_cycle(event.settings)
                 taken = {}
             case SoundingStarted():
                 search.begin_sounding()
             case Captured():
                 measurement = _read_again(setup, event)
                 search.observe(measurement)
-                taken[measurement.index] = measurement, predicted_db
+                predictions.note_capture(measurement)
+                taken[measurement.index] = measurement
             case Estimated():
                 search.estimate(event.fit)
             case Solved():
-                predicted_db = search.plan(event.here, event.reach).predicted_sinr_db
+                predictions.note_plan(search.plan(event.here, event.reach))
             case CycleFinished(result=was):
-                (before, _), (after, expected_db) = (
-                    taken[event.before.index],
-                    taken[event.after.index],
-                )
-                expected_db = predicted_db if expected_db is None else expected_db
-                assert expected_db is not None
+                before, after = taken[event.before.index], taken[event.after.index]
                 yield cycle_result(
-                    before, after, expected_db, was.layouts, was.travel_m, was.action
+                    before, after, predictions.sinr_db(after), was.layouts, was.travel_m, was.action
                 )
 
 

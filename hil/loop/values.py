@@ -13,6 +13,7 @@ from solver.channel import arrival_angles_deg
 from solver.problem import Design, Jammer, Paths
 
 Purpose = Literal["before", "sounding", "check"]
+Action = Literal["sounded", "tracked", "held"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,4 +127,4 @@ class CycleResult:
     gain_db: float
     gain_std_db: float  # from the captures' finite length alone
     travel_m: float  # of the antenna that went farthest in each move, summed
-    action: Literal["sounded", "tracked", "held"]
+    action: Action

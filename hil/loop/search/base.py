@@ -68,9 +68,8 @@ class Search(ABC):
         here = visited[-1]
         worthy = np.flatnonzero(worth > least)
         if len(worthy):
-            per_second = worth[worthy] / self.territory.seconds(
-                here, [candidates[c] for c in worthy]
-            )
+            seconds = self.territory.seconds(here, [candidates[c] for c in worthy.tolist()])
+            per_second = worth[worthy] / seconds
             for choice in worthy[np.argsort(-per_second, kind="stable")].tolist():
                 layout = self.territory.assigned(here, candidates[choice])
                 if not any(same_layout(layout, other) for other in visited):

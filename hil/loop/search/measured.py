@@ -6,8 +6,9 @@ import numpy as np
 
 from hil.loop.events import Fit, Reach
 from hil.loop.planning import local_belief
+from hil.loop.results import attainable_sinr_db
 from hil.loop.search.base import CANDIDATES, Search
-from hil.loop.search.sinr_process import attainable_sinr_db, expected_gain_db
+from hil.loop.search.sinr_process import expected_gain_db
 from hil.loop.territory import same_layout
 from hil.loop.values import Belief, Layout, Measurement, Plan
 

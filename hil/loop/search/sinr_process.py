@@ -6,22 +6,14 @@ import numpy as np
 from scipy import linalg, special
 
 from hil.bench.model import ENDS, Bench
+from hil.loop.results import attainable_sinr_db
 from hil.loop.territory import positions_m
 from hil.loop.values import Layout, Measurement
 from solver.arrays import Floats
-from solver.links import watts
 
 CORRELATION_WAVELENGTHS = 0.25  # how far a standing wave's power stays alike
 STATE_DISTANCE = 1.2  # between two pattern states, in units of that length
 MEASUREMENT_SHARE = 0.01  # of the SINR's variance over the region
-
-
-def attainable_sinr_db(measurement: Measurement) -> float:
-    """With the best beams at both ends, whatever was sent."""
-    assert measurement.reading is not None
-    channel, covariance_w = measurement.reading.channel, measurement.reading.covariance_w
-    gain = np.linalg.eigvalsh(channel.conj().T @ np.linalg.solve(covariance_w, channel))[-1]
-    return float(10 * np.log10(gain * watts(measurement.power_dbm)))
 
 
 def expected_gain_db(

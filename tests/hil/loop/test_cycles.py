@@ -126,6 +126,16 @@ def test_a_tiny_budget_is_kept_and_never_ends_worse(preset, budget):
     )
 
 
+def test_a_cycle_that_ends_on_a_sounding_does_not_report_the_last_cycles_prediction():
+    changes = {"simulation.changes.jump_every_cycles": 2, "loop.max_layouts": 9}
+    weak = {"interferer.power_dbm": -30, "signal.samples": 2048}
+    done = trial("stepper", {"receiver.antennas": [BOX]} | changes | weak, seed=1, cycles=3)
+    finished = done.of(CycleFinished)[-1]
+    assert finished.after.purpose == "sounding"
+    assert finished.result.predicted_sinr_db == finished.plan.predicted_sinr_db
+    assert list(replay_events(done.session.setup, done.events, {})) == done.results
+
+
 def test_paper_learns_a_design_as_good_as_knowing_the_channels_and_never_collides():
     done = trial("paper", seed=5)
     problem, (finished,) = paper_problem(done.session.bench, 5), done.of(CycleFinished)

@@ -3,15 +3,11 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
-from functools import partial
+from dataclasses import asdict
 from typing import Self
-
-import numpy as np
 
 from drivers.errors import HaltedError
 from drivers.motion.mover import attempt_all
-from drivers.protocols import Pose
 from hil.bench.load import override
 from hil.bench.model import ENDS, Bench, End
 from hil.bench.scene import known_tbs
@@ -20,6 +16,7 @@ from hil.compilation import ensure_compiled
 from hil.devices import DeviceMakers, build_mover, device_makers, open_devices
 from hil.errors import InputError, RunError, StoppedError
 from hil.files.spelling import suggestion
+from hil.jog import check_jog, jogged
 from hil.loop.control import Control
 from hil.loop.cycles import Cycles
 from hil.loop.events import Event, Notice, RunEnded, RunStarted, Subscriber
@@ -27,9 +24,9 @@ from hil.loop.instrument import Instrument
 from hil.loop.setup import Setup
 from hil.loop.values import Measurement, Settings
 from hil.simulation import follow_run
+from hil.solving import require_usable_method
 from sim_backend.clock import Clock
 from sim_backend.world import World
-from solver.layouts import placement_faults
 from solver.methods import method_names
 from solver.problem import Tbs
 
@@ -131,6 +128,7 @@ class Session:
     ) -> None:
         """One run, endless if `cycles` is None. To resume one, give its record's `journal`."""
         with self.working() as instrument:
+            require_usable_method(self.settings.method, "loop.method")
             ensure_compiled(lambda text: self._emit(Notice("info", text)))
         self._emit(RunStarted(self.bench, self.seed, cycles, self.devices_described))
         try:
@@ -162,29 +160,12 @@ class Session:
         state: int | None = None,
     ) -> None:
         """Move one antenna, or switch it, homing first if need be."""
-        _check_jog(self.bench, end, antenna, position_m, state)
+        check_jog(self.bench, end, antenna, position_m, state)
         with self.working() as instrument:
             if not instrument.homed:
                 instrument.home()
-            here, array = instrument.layout, self.bench.array(end)
-            # Homing may leave an antenna beyond its region, and the others must come in too.
-            pairs = zip(array.regions, here.pose(end).positions_m, strict=True)
-            positions_m, states = (
-                np.array([r.nearest(at) for r, at in pairs]),
-                list(here.pose(end).states),
-            )
-            if state is None:
-                positions_m[antenna] = position_m
-            else:
-                states[antenna] = state
-                positions_m[antenna] = (
-                    self.bench.end(end).each_antenna[antenna].state_positions_m[state]
-                )
-            if faults := placement_faults(
-                replace(array, min_spacing_m=self.bench.clearance_m(end)), positions_m
-            ):
-                raise InputError(end, f"There, {faults[0]}.", "Choose another place.")
-            instrument.go(replace(here, **{end: Pose(positions_m, tuple(states))}), [end])
+            target = jogged(self.bench, instrument.layout, end, antenna, position_m, state)
+            instrument.go(target, [end])
 
     def measure(self) -> Measurement:
         """One capture where the antennas stand, outside any run."""
@@ -216,13 +197,12 @@ class Session:
         uncertainty_deg: float | None = None,
     ) -> None:
         """Takes effect when the next cycle starts."""
-        now = self.settings
+        asked = {"method": method, "power_dbm": power_dbm, "uncertainty_deg": uncertainty_deg}
+        wanted = asdict(self.settings) | {k: v for k, v in asked.items() if v is not None}
         changes = {
-            "loop.method": now.method if method is None else method,
-            "transmitter.power_dbm": now.power_dbm if power_dbm is None else power_dbm,
-            "loop.uncertainty_deg": now.uncertainty_deg
-            if uncertainty_deg is None
-            else uncertainty_deg,
+            "loop.method": wanted["method"],
+            "transmitter.power_dbm": wanted["power_dbm"],
+            "loop.uncertainty_deg": wanted["uncertainty_deg"],
         }
         self.settings = settings_of(override(self.bench, changes))
 
@@ -258,18 +238,3 @@ class Session:
             follow_run(self.world, event)
         for subscriber in self._subscribers:
             subscriber(event)
-
-
-def _check_jog(
-    bench: Bench, end: End, antenna: int, position_m: Sequence[float] | None, state: int | None
-) -> None:
-    antennas = bench.end(end).each_antenna
-    movable = [n for n, config in enumerate(antennas) if not config.fixed]
-    refuse = partial(InputError, f"{end} antenna {antenna}")
-    if antenna not in movable:
-        raise refuse("It is fixed, or not there.", f"The movable ones at this end are {movable}.")
-    states = antennas[antenna].states
-    if states and (state not in range(len(states)) or position_m is not None):
-        raise refuse("It is a pixel antenna.", f"Give a state from 0 to {len(states) - 1}.")
-    if not states and (position_m is None or state is not None):
-        raise refuse("It is on a stage.", "Give a position.")

@@ -1,4 +1,4 @@
-"""The solver's entry points for users' scripts, where a first compilation must not look hung."""
+"""The solver as users meet it: a first compilation is announced, and a bad method is bad input."""
 
 import logging
 from collections.abc import Callable
@@ -6,10 +6,20 @@ from functools import cache, wraps
 from typing import ParamSpec
 
 from hil.compilation import ensure_compiled
+from hil.errors import InputError
 from solver import methods
+from solver.errors import InvalidProblemError
 from solver.problem import Design
 
 Arguments = ParamSpec("Arguments")
+
+
+def require_usable_method(name: str, source: object) -> None:
+    """It exists, and has the libraries that it needs."""
+    try:
+        methods.require_method(name)
+    except InvalidProblemError as error:
+        raise InputError(source, error.cause[:1].upper() + error.cause[1:], error.remedy) from None
 
 
 @cache

@@ -28,13 +28,9 @@ def solve(
     """Find the antenna positions and beams with the best worst-case rate."""
     from hil.compilation import ensure_compiled
     from hil.files.problem import design_json, load_problem
-    from solver.errors import InvalidProblemError
-    from solver.methods import require_method
+    from hil.solving import require_usable_method
 
-    try:
-        require_method(method)
-    except InvalidProblemError as error:
-        raise InputError("--method", error.cause, error.remedy) from None
+    require_usable_method(method, "--method")
     problems = [(path, load_problem(path)) for path in files]
     ensure_compiled(notices.print)
     designs = _designs(problems, method, seed)

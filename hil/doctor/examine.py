@@ -15,7 +15,7 @@ from hil.doctor.levels import examine_levels
 from hil.errors import InputError
 from hil.findings import Finding, fault_of
 from hil.loop.setup import Setup
-from hil.session import settings_of
+from hil.solving import require_usable_method
 from sim_backend.clock import Clock
 
 MOTORS_STAY_ON = "$1=255"
@@ -26,7 +26,7 @@ def examine(bench: Bench, seed: int = 0) -> Generator[Finding, None, None]:
     tbs = known_tbs(bench, seed)
     makers = device_makers(bench, seed, Clock(), len(tbs.positions_m) if tbs else 0)
     try:
-        settings_of(bench)
+        require_usable_method(bench.loop.method, "loop.method")
     except InputError as error:
         yield fault_of(error)
     has_libiio = bench.simulated or (yield from _libraries())

@@ -58,12 +58,12 @@ class Instrument:
         return Layout(*(self._movers[end].pose for end in ENDS))
 
     def home(self) -> None:
-        self._control.check()
         self._emit(Progress("homing"))
         self.homed = False
         for mover in self._movers.values():
+            self._control.check()  # last thing before it, since homing lifts a rig's halt
             mover.home()
-            self._control.check()
+        self._control.check()
         self.homed = True
         self._emit(Moving(self.layout))
 
@@ -111,29 +111,7 @@ class Instrument:
         if measurement is None:
             if target:
                 self.go(target)
-            if purpose != "sounding":
-                self._emit(Progress("verifying"))
-            self.transmitters.send(beams, power_dbm)
-            self._emit(Capturing(self._index))
-            for _ in range(PILOT_TRIES):
-                iq, gain_db = self.capture()
-                self._control.check()
-                if reading := self._setup.read(iq, beams, power_dbm, gain_db):
-                    break
-            assert iq is not None
-            for mover in self._movers.values() if self.homed else ():
-                mover.confirm()
-            measurement = Measurement(
-                self._index,
-                cycle,
-                purpose,
-                self.layout,
-                beams,
-                power_dbm,
-                gain_db,
-                is_clipped(iq),
-                reading,
-            )
+            measurement, iq = self._measure_here(beams, power_dbm, cycle, purpose)
         self._index += 1
         self._emit(Captured(measurement, iq))
         if measurement.clipped:
@@ -160,6 +138,34 @@ class Instrument:
             if wanted_db == gain_db:
                 break
         return iq, gain_db
+
+    def _measure_here(
+        self, beams: Beams | None, power_dbm: float, cycle: int, purpose: Purpose
+    ) -> tuple[Measurement, Samples]:
+        if purpose != "sounding":
+            self._emit(Progress("verifying"))
+        self.transmitters.send(beams, power_dbm)
+        self._emit(Capturing(self._index))
+        for _ in range(PILOT_TRIES):
+            iq, gain_db = self.capture()
+            self._control.check()
+            if reading := self._setup.read(iq, beams, power_dbm, gain_db):
+                break
+        if self.homed:
+            for mover in self._movers.values():
+                mover.confirm()
+        measurement = Measurement(
+            index=self._index,
+            cycle=cycle,
+            purpose=purpose,
+            layout=self.layout,
+            beams=beams,
+            power_dbm=power_dbm,
+            rx_gain_db=gain_db,
+            clipped=is_clipped(iq),
+            reading=reading,
+        )
+        return measurement, iq
 
     def _set_gain(self, gain_db: float) -> float:
         if gain_db != self._applied_gain_db:

@@ -7,7 +7,7 @@ import cloudpickle
 
 from hil.errors import InputError
 from hil.files.spelling import folded
-from solver.errors import InvalidProblemError
+from hil.solving import require_usable_method
 from solver.methods import method_names, register_method, registered_methods, require_method
 
 
@@ -15,10 +15,7 @@ def usable_method(typed: str, source: object) -> str:
     """The method's own spelling, if it exists and has the libraries that it needs."""
     alike = (name for name in method_names() if folded(name) == folded(typed))
     name = typed if typed in method_names() else next(alike, typed)
-    try:
-        require_method(name)
-    except InvalidProblemError as error:
-        raise InputError(source, error.cause[:1].upper() + error.cause[1:], error.remedy) from None
+    require_usable_method(name, source)
     return name
 
 

@@ -1,3 +1,4 @@
+import sys
 import threading
 
 import numpy as np
@@ -15,6 +16,7 @@ from hil.loop.events import (
     TransmitChanged,
 )
 from hil.session import Session
+from sim_backend.rigs import SimulatedStage
 
 QUICK = {"loop.max_layouts": 8, "signal.samples": 4096}
 
@@ -55,6 +57,26 @@ def test_a_stop_in_any_phase_silences_at_once_and_the_bench_runs_again(session, 
     session.run()
     assert events[-1] == RunEnded("finished")
     assert of(events, TransmitChanged)[-1] == TransmitChanged(False)
+
+
+def test_a_stop_as_homing_is_announced_homes_nothing(session, monkeypatch):
+    homed = []
+    monkeypatch.setattr(SimulatedStage, "home", homed.append)
+    session.subscribe(lambda event: event == Progress("homing") and session.stop())
+    with pytest.raises(StoppedError):
+        session.home()
+    assert not homed
+
+
+def test_a_method_without_its_library_is_refused_before_anything_moves(events, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    bench = load_bench("stepper", QUICK | {"loop.method": "fas-ao"})
+    with (
+        Session(bench, subscribers=[events.append]) as session,
+        pytest.raises(InputError, match="CVXPY"),
+    ):
+        session.run()
+    assert not of(events, Moving)
 
 
 def test_a_stop_halts_the_stage_in_mid_move(session, events):
@@ -108,6 +130,15 @@ def test_adjusted_power_shows_in_the_next_cycle(session, events):
     first, second = (event.result for event in of(events, CycleFinished))
     assert second.sinr_before_db - first.sinr_after_db == pytest.approx(6, abs=0.6)
     assert of(events, CycleStarted)[1].settings.method == "fp-bcd"
+
+
+def test_a_prediction_made_at_another_power_is_not_reported(events):
+    bench = load_bench("pixel", QUICK | {"loop.max_layouts": 1})
+    with Session(bench, subscribers=[events.append]) as session:
+        session.subscribe(lambda e: isinstance(e, CycleFinished) and session.adjust(power_dbm=-42))
+        session.run(2)
+    second = of(events, CycleFinished)[1].result
+    assert second.predicted_sinr_db == pytest.approx(second.sinr_after_db, abs=1)
 
 
 def test_a_journal_is_used_up_before_any_new_capture(session, events):

@@ -73,6 +73,11 @@ def estimate_file(
         )
     found = tuple(_described(arrival, fit, wavelength_m) for arrival in fit.paths)
     notes = (*_geometry_notes(fit), *_fit_notes(fit))
+    if fit.paths and len(positions_wl) == 2:
+        notes += (
+            "Two positions give one phase difference, which some wave always fits. The direction "
+            "holds only for a single wave, and channels whose phases are calibrated.",
+        )
     return Estimate(found, fit.explained, fit.unknown, notes, seconds, measurement, fit.rail)
 
 
@@ -111,7 +116,11 @@ def _fit_notes(fit: PathFit) -> list[str]:
         if len(arrival.twins)
     ]
     if not fit.paths:
-        notes.append("No path stands out from the noise.")
+        notes.append(
+            "No path stands out from the noise."
+            if fit.explained
+            else "No path has enough evidence. Pass --paths to fit some all the same."
+        )
     if any(arrival.distance_wl < np.inf for arrival in fit.paths):
         notes.append(
             "Plane waves do not explain the data: a source is near enough for its front to be "

@@ -1,6 +1,6 @@
 """The paths in one array's data: snapshots or a covariance, from a rail, a plane or a volume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from solver.arrays import Complexes, Floats
 
 MOST_FORCED_PATHS = 32
 MOST_CORRELATED = 512  # the pairs of a larger array would fill the memory, so a sample is used
+# The squared coherence of two antennas' noise, times the snapshots, averages 1. It exceeds this
+# about once in 10⁹ pairs.
+SHARED_SIGNAL_LEVEL = 20.0
 
 
 class UnfittableError(ValueError):
@@ -78,17 +81,36 @@ def fit_paths(
         readings, unit, snapshot_count = signals_in_snapshots(data), scale**2, data.shape[1]
 
     single = snapshots is not None and snapshot_count == 1
+    found = None
     for signals in readings:
-        found, trusted = _coherent(sky, signals, count, unit, phased=single)
+        coherent, trusted = _coherent(sky, signals, count, unit, phased=single)
         if trusted:
-            return found
+            found = coherent
+            break
+    if found and found.paths:
+        return found
+
     used = np.arange(len(data))
     if len(used) > MOST_CORRELATED:
         used = np.random.default_rng(0).choice(used, MOST_CORRELATED, replace=False)
         sky = Sky(positions_wl[used])
     rows = data[used]
     matrix = rows[:, used] if snapshots is None else rows @ adjoint(rows) / rows.shape[1]
-    return _independent(sky, matrix, snapshot_count, count, unit)
+    found = found or _independent(sky, matrix, snapshot_count, count, unit)
+    if not found.paths and snapshot_count and _share_a_signal(matrix, snapshot_count):
+        # A few antennas in a room give too little evidence for any one wave, yet it is no noise.
+        # Correlations keep their phases however unequally the antennas fade.
+        return replace(_independent(sky, matrix, snapshot_count, 1, unit), explained=False)
+    return found
+
+
+def _share_a_signal(covariance: Complexes, snapshots: int) -> bool:
+    """Whether the antennas agree more than noise could, whatever their gains and phases."""
+    first, second = np.triu_indices(len(covariance), 1)
+    powers = covariance.diagonal().real
+    products = np.maximum(powers[first] * powers[second], np.finfo(float).tiny)
+    coherences = np.abs(covariance[first, second]) ** 2 / products
+    return bool(snapshots * coherences.mean() > SHARED_SIGNAL_LEVEL)
 
 
 def _check(sky: Sky, count: int | None) -> None:

@@ -197,10 +197,23 @@ def test_pure_noise_gives_no_paths(seed, antennas, count, form):
     ).paths
 
 
-def test_receivers_of_unequal_noise_give_no_paths():
+@pytest.mark.parametrize(("antennas", "loudest"), [(16, 3), (4, 10), (2, 10)])
+def test_receivers_of_unequal_noise_give_no_paths(antennas, loudest):
     rng = np.random.default_rng(9)
-    data = np.geomspace(1, 3, 16)[:, None] * noise(rng, 16, 5000)
-    assert not fit_paths(scattered(rng, 16), snapshots=data).paths
+    data = np.geomspace(1, loudest, antennas)[:, None] * noise(rng, antennas, 5000)
+    assert not fit_paths(scattered(rng, antennas), snapshots=data).paths
+
+
+@pytest.mark.parametrize("form", ["snapshots", "counted"])
+@pytest.mark.parametrize("antennas", [2, 3, 4])
+def test_a_strong_source_that_fades_across_a_small_array_is_not_noise(antennas, form):
+    rng, positions = np.random.default_rng(14), rail(antennas)
+    fading = np.geomspace(1, 0.2, antennas)[:, None]
+    data = fading * recorded(rng, positions, 2000, 0, 1, DIRECTIONS[:1], 1)
+    fit = fit_paths(positions, **as_given(data + 0.05 * noise(rng, antennas, 2000), form))
+    assert not fit.explained
+    error_bar = fit.paths[0].direction_std[0]
+    assert abs(found(fit)[0, 0] - DIRECTIONS[0, 0]) < 3 * error_bar < 0.4
 
 
 @pytest.mark.parametrize("snapshots", [1, 500])

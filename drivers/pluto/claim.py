@@ -2,10 +2,10 @@
 
 import hashlib
 import os
-import sys
 import tempfile
 from pathlib import Path
 
+from drivers import file_lock
 from drivers.errors import DeviceError
 
 
@@ -23,18 +23,22 @@ class Claim:
             cause = f"Its lock file {path} cannot be opened ({error.strerror})."
             raise DeviceError(name, cause, "Remove that file, or set TMPDIR.") from None
         try:
-            _set_lock(self._descriptor, held=True)
-        except OSError:
+            file_lock.lock(self._descriptor)
+        except BlockingIOError:
             os.close(self._descriptor)
             raise ClaimedError(
                 name,
                 f"The radio {identity} is in use by another run, or is on this bench twice.",
                 "Stop the other run, or choose another radio.",
             ) from None
+        except OSError as error:
+            os.close(self._descriptor)
+            cause = f"Its lock file {path} cannot be locked ({error.strerror})."
+            raise DeviceError(name, cause, "Use a local folder for it: set TMPDIR.") from None
 
     def release(self) -> None:
         # The file stays: removing it would let two later runs each lock a file of their own.
-        _set_lock(self._descriptor, held=False)  # closing would not do, if a fork shares the file
+        file_lock.unlock(self._descriptor)  # closing would not do, if a fork shares the file
         os.close(self._descriptor)
 
 
@@ -44,14 +48,3 @@ def _open(path: Path) -> int:
         return os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL, 0o644)
     except FileExistsError:
         return os.open(path, os.O_RDONLY)
-
-
-def _set_lock(descriptor: int, held: bool) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)

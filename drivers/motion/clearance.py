@@ -26,6 +26,7 @@ class Traffic:
         return together if together is not None else self._one_by_one(start_m, target_m)
 
     def is_clear(self, start_m: Floats, end_m: Floats, *, in_step: bool = False) -> bool:
+        """Whether a straight move is safe. `in_step` supposes that all controllers keep pace."""
         travels = self.controllers != NO_CONTROLLER
         i, j = np.nonzero(np.triu(travels[:, None] | travels, 1))
         apart_m, moves_m = start_m[i] - start_m[j], end_m - start_m
@@ -42,6 +43,7 @@ class Traffic:
         return np.minimum(self.clearance_m, np.linalg.norm(apart_m, axis=-1)) * (1 - ROUNDING)
 
     def _together(self, start_m: Floats, end_m: Floats, halvings: int) -> list[Floats] | None:
+        """Legs along the straight way, short enough that no controller can get too far ahead."""
         if self.is_clear(start_m, end_m):
             return [end_m]
         if not halvings or not self.is_clear(start_m, end_m, in_step=True):
@@ -49,26 +51,32 @@ class Traffic:
         # Meeting half-way keeps separate controllers closer to being in step.
         middle_m = (start_m + end_m) / 2
         first = self._together(start_m, middle_m, halvings - 1)
-        second = first and self._together(middle_m, end_m, halvings - 1)
-        return first + second if first and second else None
+        if first is None:
+            return None
+        second = self._together(middle_m, end_m, halvings - 1)
+        return None if second is None else first + second
 
     def _one_by_one(self, start_m: Floats, target_m: Floats) -> list[Floats] | None:
+        """Legs that each move one antenna, round the others."""
         travels = self.controllers != NO_CONTROLLER
-        legs, parked = [start_m], set[int]()
+        legs, yielded = [start_m], set[int]()
         while len(waiting := np.flatnonzero(travels & np.any(legs[-1] != target_m, axis=1))):
             ways = (self._detour(legs[-1], int(n), target_m[n, None]) for n in waiting)
             way = next(filter(None, ways), None)
             if way is None:
                 # They block one another's targets, so one steps aside.
-                unparked = [int(n) for n in waiting if n not in parked]
-                if not unparked:
+                yet_to_yield = [int(n) for n in waiting if n not in yielded]
+                if not yet_to_yield:
                     return None
-                parked.add(unparked[0])
-                way = self._detour(legs[-1], unparked[0], self._lay_bys(unparked[0], target_m))
+                yielded.add(yet_to_yield[0])
+                way = self._detour(
+                    legs[-1], yet_to_yield[0], self._lay_bys(yet_to_yield[0], target_m)
+                )
             legs += way or []
         return [*legs[1:], target_m] if self.is_clear(legs[-1], target_m) else None
 
     def _lay_bys(self, antenna: int, target_m: Floats) -> Floats:
+        """The places where an antenna can wait without blocking any other's target."""
         places_m = self.waypoints_m[antenna]
         others_m = np.delete(target_m, antenna, axis=0)
         gaps_m = np.linalg.norm(places_m[:, None] - others_m, axis=-1)

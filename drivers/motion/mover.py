@@ -17,6 +17,7 @@ from solver.regions import Box, Rail, Region
 
 WAYPOINTS_PER_SIDE = 12
 SAME_PLACE_M = 1e-9
+OUTSIDE_REGION_M = 1e-3  # a read-back, sent again as a target, may lie half a step outside
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,7 @@ class Mover:
         """Raise unless every rig still reads as it did before the capture."""
         for mount in self._mounts:
             was, now = _part(self.pose, mount), mount.rig.pose()
-            if (
-                was.states != now.states
-                or np.abs(was.positions_m - now.positions_m).max() > SAME_PLACE_M
-            ):
+            if was.states != now.states or _is_elsewhere(was, now):
                 raise DeviceError(
                     mount.rig.name,
                     "It moved or restarted during a capture.",
@@ -88,20 +86,17 @@ class Mover:
         parked = [n for mount in self._mounts if not mount.homes for n in mount.antennas]
         target_m[parked] = self._home.positions_m[parked]
         if parked:
-            self._follow(
-                self._way(self._commanded.positions_m, target_m), self._commanded.states, None
-            )
+            legs_m = self._way(self._commanded.positions_m, target_m)
+            self._follow(legs_m, self._commanded.states, None)
 
     def halt(self) -> None:
         """Halt every rig that can still be reached, all at once."""
         attempt_all([mount.rig.halt for mount in self._mounts])
 
     def _check_limits(self, target: Pose) -> None:
-        for number, (region, at_m) in enumerate(
-            zip(self._regions, target.positions_m, strict=True)
-        ):
-            # A read-back, sent again as a target, may lie half a step outside.
-            if not np.linalg.norm(region.nearest(at_m) - at_m) <= 1e-3:
+        places = zip(self._regions, target.positions_m, strict=True)
+        for number, (region, at_m) in enumerate(places):
+            if not np.linalg.norm(region.nearest(at_m) - at_m) <= OUTSIDE_REGION_M:  # or NaN
                 raise DeviceError(
                     self._name,
                     f"{(at_m * 1000).round(3).tolist()} mm is outside antenna {number}'s region.",
@@ -141,13 +136,18 @@ class Mover:
         return legs_m
 
     def _run_up(self, target_m: Floats, start_m: Floats | None) -> Floats:
-        """Short of the target on each axis that would not otherwise arrive from below."""
+        """Short of the target on each axis that would not otherwise arrive from below.
+
+        Without `start_m`, as at the end of a detour, no axis is known to.
+        """
         run_up_m = target_m.copy()
         for mount in self._mounts:
+            # After homing, an axis must also go far enough to cross its play.
+            least_m = mount.backlash_m if self._slack else -SAME_PLACE_M
             for n in mount.antennas:
                 for axis in axes_of(self._regions[n]):
                     ahead_m = -np.inf if start_m is None else (target_m[n] - start_m[n]) @ axis
-                    if ahead_m < (mount.backlash_m if self._slack else -SAME_PLACE_M):
+                    if ahead_m < least_m:
                         run_up_m[n] -= mount.backlash_m * axis
         return run_up_m
 
@@ -155,7 +155,7 @@ class Mover:
         old, new = _part(self._commanded, mount), _part(leg, mount)
         if None not in new.states:
             return old.states != new.states
-        return bool(np.abs(old.positions_m - new.positions_m).max() > SAME_PLACE_M)
+        return _is_elsewhere(old, new)
 
     def _drive(self, mount: Mount, leg: Pose, on_motion: OnMotion | None) -> None:
         note = partial(self._note, mount, on_motion)
@@ -183,15 +183,16 @@ def together(jobs: Sequence[Callable[[], None]], halt: Callable[[], None]) -> No
             job()
         return
     with ThreadPoolExecutor(len(jobs), "rig") as pool:
-        finished = False
+        succeeded = False
         try:
             futures = [pool.submit(job) for job in jobs]
-            finished = not wait(futures, return_when=FIRST_EXCEPTION).not_done
+            done, running = wait(futures, return_when=FIRST_EXCEPTION)
+            succeeded = not running and not any(future.exception() for future in done)
         finally:
-            if not finished:
+            if not succeeded:
                 halt()
     errors = [error for future in futures if (error := future.exception())]
-    if errors:
+    if errors:  # the fault itself, rather than the halts that it caused
         raise min(errors, key=lambda error: isinstance(error, HaltedError))
 
 
@@ -203,6 +204,10 @@ def attempt_all(actions: Sequence[Callable[[], None]]) -> None:
             action()
 
     together([partial(attempt, action) for action in actions], lambda: None)
+
+
+def _is_elsewhere(one: Pose, other: Pose) -> bool:
+    return bool(np.abs(one.positions_m - other.positions_m).max() > SAME_PLACE_M)
 
 
 def _part(pose: Pose, mount: Mount) -> Pose:

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -81,3 +82,17 @@ def test_one_rig_failing_halts_the_other_and_is_the_error_reported():
 
     with pytest.raises(DeviceError, match="unplugged"):
         together([long_move, failing_move], halted.set)
+
+
+def test_a_failure_halts_a_rig_that_has_already_arrived():
+    """It stands where the plan no longer has it, so it must not move again before homing."""
+    arrived, halted = threading.Event(), threading.Event()
+
+    def failing_move():
+        assert arrived.wait(30)
+        time.sleep(0.05)
+        raise DeviceError("right", "It was unplugged.", "Plug it in.")
+
+    with pytest.raises(DeviceError, match="unplugged"):
+        together([arrived.set, failing_move], halted.set)
+    assert halted.is_set()

@@ -10,8 +10,9 @@ from drivers.errors import DeviceError, HaltedError
 from drivers.protocols import Pose
 from drivers.switch.rig import SwitchRig
 from sim_backend.serial.switch import SwitchEmulator
-from tests.drivers.rigs import FLAVOURS, PIXELS, at_mm, in_states, plane, stage
-from tests.drivers.sketch import simulated_arduino
+from tests.drivers.grbl.bench import FLAVOURS, at_mm, plane, stage
+from tests.drivers.switch.pixels import PIXELS, in_states
+from tests.drivers.switch.sketch import simulated_arduino
 
 PLACES = [at_mm(10.001, 20), at_mm(45, 5.5), at_mm(0, 60)]
 STATES = [in_states(1), in_states(3), in_states(2)]

@@ -11,8 +11,9 @@ from drivers.switch import board
 from drivers.switch.rig import PixelAntenna, SwitchRig
 from sim_backend.serial.faults import Fault
 from sim_backend.serial.switch import SwitchEmulator
-from tests.drivers.rigs import PIXELS, elements, in_states, record_writes
-from tests.drivers.sketch import simulated_arduino
+from tests.drivers.serial_spy import record_writes
+from tests.drivers.switch.pixels import PIXELS, elements, in_states
+from tests.drivers.switch.sketch import simulated_arduino
 
 
 def antenna(*patterns):

@@ -1,4 +1,4 @@
-"""Small benches for the tests of the serial rigs."""
+"""Small emulated stages for the tests of the GRBL driver."""
 
 import time
 from contextlib import closing, contextmanager
@@ -8,8 +8,6 @@ import numpy as np
 
 from drivers.grbl.rig import Axis, Carriage, GrblRig
 from drivers.protocols import Pose
-from drivers.serial_link import SerialLink
-from drivers.switch.rig import PixelAntenna
 from sim_backend.serial.grbl import GrblEmulator
 
 FLAVOURS = ("grbl", "grblhal", "fluidnc")
@@ -29,20 +27,6 @@ def at_mm(*coordinates):
 
 def in_mm(pose):
     return (pose.positions_m.ravel() * 1000).tolist()
-
-
-def elements(*numbers):
-    return sum(1 << 256 - number for number in numbers)
-
-
-def in_states(*states):
-    return Pose(np.zeros((len(states), 2)), states)
-
-
-PIXELS = PixelAntenna(
-    (elements(1), elements(2, 9), elements(3, 16), 0),
-    ((0.0, 0.0), (0.01, 0.0), (0.02, 0.0), (0.03, 0.0)),
-)
 
 
 @dataclass
@@ -70,15 +54,6 @@ def stage(carriages=None, *, faults=(), homing=True, homed=True, speed_m_s=0.05,
             if homed:
                 rig.home()
             yield Bench(rig, emulator, trail)
-
-
-def record_writes(monkeypatch):
-    """A list that collects each write to any serial link."""
-    writes, write = [], SerialLink.write
-    monkeypatch.setattr(
-        SerialLink, "write", lambda link, data: (writes.append(data), write(link, data))
-    )
-    return writes
 
 
 def wait_until(condition, seconds=30):

@@ -17,7 +17,8 @@ from drivers.serial_link import SerialLink
 from sim_backend.serial.faults import Fault
 from sim_backend.serial.grbl import GrblEmulator
 from sim_backend.serial.grbl_firmware.flavours import FLAVOURS as FIRMWARES
-from tests.drivers.rigs import FLAVOURS, at_mm, in_mm, plane, record_writes, stage, wait_until
+from tests.drivers.grbl.bench import FLAVOURS, at_mm, in_mm, plane, stage, wait_until
+from tests.drivers.serial_spy import record_writes
 
 
 @pytest.fixture

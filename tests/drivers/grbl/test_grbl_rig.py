@@ -13,7 +13,8 @@ from drivers.grbl import session
 from drivers.grbl.carriages import Kinematics
 from drivers.grbl.rig import Axis, Carriage, GrblRig
 from sim_backend.serial.faults import Fault
-from tests.drivers.rigs import FLAVOURS, at_mm, in_mm, plane, record_writes, stage, wait_until
+from tests.drivers.grbl.bench import FLAVOURS, at_mm, in_mm, plane, stage, wait_until
+from tests.drivers.serial_spy import record_writes
 
 NO_SWITCHES = {"carriages": [plane((0.0, 150.0), 0.0)], "homing": False, "settings": {22: 0}}
 # Homing takes a moment, but a move at this speed would take minutes of real time.

@@ -32,7 +32,7 @@ def import_cvxpy() -> Any:
         raise InvalidProblemError(
             "method",
             "fas-ao needs CVXPY, which is not installed.",
-            "Run `pip install 'fluidhil[cvx]'`, or choose another method.",
+            'Run `pip install ".[cvx]"` in your clone of fluidhil, or choose another method.',
         ) from error
     return cvxpy
 

@@ -13,6 +13,9 @@ class Array:
     regions: tuple[Region, ...]  # one for each antenna
     min_spacing_m: float
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "regions", tuple(self.regions))  # a list could not be hashed
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:

@@ -16,6 +16,9 @@ class Box:
     low_m: Point
     high_m: Point
 
+    def __post_init__(self) -> None:
+        _freeze(self, "low_m", "high_m")
+
     def nearest(self, points_m: Floats) -> Floats:
         """The closest allowed point to each of (..., 2) points."""
         return np.clip(points_m, self.low_m, self.high_m)
@@ -36,6 +39,9 @@ class Rail:
     start_m: Point
     end_m: Point
 
+    def __post_init__(self) -> None:
+        _freeze(self, "start_m", "end_m")
+
     def nearest(self, points_m: Floats) -> Floats:
         start = np.array(self.start_m)
         span = np.array(self.end_m) - start
@@ -53,6 +59,9 @@ class Fixed:
 
     position_m: Point
 
+    def __post_init__(self) -> None:
+        _freeze(self, "position_m")
+
     def nearest(self, points_m: Floats) -> Floats:
         return np.broadcast_to(self.position_m, points_m.shape).astype(float)
 
@@ -66,6 +75,9 @@ class Ports:
 
     positions_m: tuple[Point, ...]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "positions_m", tuple(map(tuple, self.positions_m)))
+
     def nearest(self, points_m: Floats) -> Floats:
         ports = np.array(self.positions_m, dtype=float)
         return ports[np.linalg.norm(points_m[..., None, :] - ports, axis=-1).argmin(axis=-1)]
@@ -75,6 +87,12 @@ class Ports:
 
 
 Region = Box | Rail | Fixed | Ports
+
+
+def _freeze(region: Region, *points: str) -> None:
+    """Regions are hashed, so a point that was given as a list or an array becomes a tuple."""
+    for name in points:
+        object.__setattr__(region, name, tuple(getattr(region, name)))
 
 
 def _points_along(length_m: float, pitch_m: float) -> int:

@@ -74,3 +74,10 @@ def test_antennas_that_cannot_fit_are_refused(array):
         InvalidProblemError, match=f"lbs.antennas: .* {len(array.regions)} antennas"
     ):
         fixed_layout(array, 0.1, "lbs.antennas")
+
+
+def test_regions_may_be_given_as_lists_and_arrays():
+    loose = [Box([0, 0], np.ones(2)), Rail([2, 0], [3, 0]), Fixed([4, 0]), Ports(5 * np.eye(2))]
+    strict = Box((0, 0), (1, 1)), Rail((2, 0), (3, 0)), Fixed((4, 0)), Ports(((5, 0), (0, 5)))
+    assert_feasible(Array(strict, 0.1), start_layout(Array(loose, 0.1)))
+    assert Array(loose, 0.1) == Array(strict, 0.1)

@@ -215,7 +215,7 @@ def test_bad_arguments_are_named(monkeypatch):
     with pytest.raises(InvalidProblemError, match="travel_price_per_m"):
         solve(PAPER, travel_price_per_m=-1)
     monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(InvalidProblemError, match=r"fluidhil\[cvx\]"):
+    with pytest.raises(InvalidProblemError, match=r'pip install "\.\[cvx\]"'):
         solve(PAPER, "fas-ao")
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from sim_backend.arrays import Complexes, Floats
+from sim_backend.streams import Stream
 
 LEAST_JUMP_DEG = 40.0
 
@@ -47,7 +46,7 @@ class Changes:
     def situation(self, cycle: int, seed: int) -> Situation:
         elapsed = cycle - 1
         jumps = elapsed // self.jump_every_cycles if self.jump_every_cycles else 0
-        jumps_deg = np.random.default_rng([seed, 1]).uniform(
+        jumps_deg = np.random.default_rng([seed, Stream.JUMPS]).uniform(
             LEAST_JUMP_DEG, 360 - LEAST_JUMP_DEG, jumps
         )
         toggles = elapsed // self.toggle_every_cycles if self.toggle_every_cycles else 0

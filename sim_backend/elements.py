@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim_backend.changes import Complexes, Floats
+from sim_backend.arrays import Complexes, Floats
+from sim_backend.streams import Stream
 
 PIXEL_PATCHES = 4
 PIXEL_SIZE_WAVELENGTHS = 0.5
@@ -24,7 +25,7 @@ def point_element(position_m: Floats) -> Element:
 
 def pixel_element(position_m: Floats, pattern: int, wavelength_m: float) -> Element:
     """A radiation pattern that belongs to those switch settings, with unit gain on average."""
-    rng = np.random.default_rng([3, pattern])
+    rng = np.random.default_rng([Stream.PIXEL_PATTERN, pattern])
     offsets_wl = rng.uniform(-0.5, 0.5, (PIXEL_PATCHES, 2)) * PIXEL_SIZE_WAVELENGTHS
     weights = rng.standard_normal(2 * PIXEL_PATCHES).view(complex)
     coupling = np.sinc(2 * np.linalg.norm(offsets_wl[:, None] - offsets_wl, axis=-1))

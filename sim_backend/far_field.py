@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sim_backend.changes import Complexes, Floats, Situation, skyward, turned
+from sim_backend.arrays import Complexes, Floats
+from sim_backend.changes import Situation, skyward, turned
 
 SECOND_TURN_RAD = 2.0  # a second interferer stands this far round from the first
 SECOND_GAIN = 1e-5  # its amplitude gain: a path loss of 100 dB, much like the first's

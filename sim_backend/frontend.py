@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from drivers.protocols import Samples
 from sim_backend.air import Emission
-from sim_backend.changes import Complexes, Floats
+from sim_backend.arrays import Complexes, Floats
 
 OVERSAMPLING = 8  # straight lines between these samples err by under -45 dB
 PHASE_NOISE_MEMORY = 0.99  # from one sample to the next: a phase-locked loop some kHz wide
@@ -70,7 +70,8 @@ def draw_frontend(limits: Impairments, channels: int, rng: np.random.Generator) 
 
 
 def _phasor(gain_db: Floats, phase_deg: Floats) -> Complexes:
-    return 10 ** (gain_db / 20) * np.exp(1j * np.deg2rad(phase_deg), dtype=complex)
+    turns: Complexes = np.exp(1j * np.deg2rad(phase_deg))
+    return turns * 10 ** (gain_db / 20)
 
 
 def phase_wander_rad(rms_deg: float, samples: int, rng: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.protocols import OnMotion, Pose
-from sim_backend.changes import Floats
+from sim_backend.arrays import Floats
 from sim_backend.clock import Clock
 
 REPORT_EVERY_S = 0.01

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sim_backend.changes import Complexes, Floats, Situation, skyward, turned
+from sim_backend.arrays import Complexes, Floats
+from sim_backend.changes import Situation, skyward, turned
+from sim_backend.streams import Stream
 
 THERMAL_W_PER_HZ = 1.380649e-23 * 290
 SOURCES = ("transmitter", "interferer", "second")
@@ -67,7 +69,8 @@ class Room:
     def _wave(self, distance_m: Floats) -> Complexes:
         # Within a wavelength of a source, 1/distance would promise more power than it sends.
         spreading_m = np.maximum(distance_m, self.wavelength_m)
-        return np.exp(-2j * np.pi * distance_m / self.wavelength_m, dtype=complex) / spreading_m
+        phasors: Complexes = np.exp(-2j * np.pi * distance_m / self.wavelength_m)
+        return phasors / spreading_m
 
 
 def draw_room(
@@ -80,7 +83,7 @@ def draw_room(
     near_field: bool,
     noise_figure_db: float,
 ) -> Room:
-    rng = np.random.default_rng([seed, 2])
+    rng = np.random.default_rng([seed, Stream.ROOM])
     # The walls and the ceiling clear a source in any direction, so it can circle or be dragged.
     faces_m = (distance_m[1] + rng.uniform(0.2, 1.5, (3, 2))) * [-1, 1]
     faces_m[2, 0] = -rng.uniform(0.7, 1.1)  # the floor, below the table

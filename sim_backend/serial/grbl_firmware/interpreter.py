@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sim_backend.arrays import Floats
 from sim_backend.serial.faults import Fault, take
 from sim_backend.serial.grbl_firmware.events import AlarmError, Clock, LineError, Routine
 from sim_backend.serial.grbl_firmware.gcode import NUMBER, Block, Modes, parse_block
 from sim_backend.serial.grbl_firmware.planner import Planner
 from sim_backend.serial.grbl_firmware.reports import coordinates
-from sim_backend.serial.grbl_firmware.settings import HOMING, SOFT_LIMITS, Floats, Settings
+from sim_backend.serial.grbl_firmware.settings import HOMING, SOFT_LIMITS, Settings
 
 _EEPROM_WRITE_S = 0.003
 

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from sim_backend.arrays import Floats
 from sim_backend.serial.faults import Fault, take
 from sim_backend.serial.grbl_firmware.events import (
     AlarmError,
@@ -19,7 +20,6 @@ from sim_backend.serial.grbl_firmware.settings import (
     PULL_OFF,
     SEEK_RATE,
     TRAVEL,
-    Floats,
     Settings,
 )
 from sim_backend.serial.grbl_firmware.stage import Stage, Stroke

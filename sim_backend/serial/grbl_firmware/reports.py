@@ -1,6 +1,7 @@
 """Status reports, whose fields come and go."""
 
-from sim_backend.serial.grbl_firmware.settings import INCHES, REPORT_MASK, Floats, Settings
+from sim_backend.arrays import Floats
+from sim_backend.serial.grbl_firmware.settings import INCHES, REPORT_MASK, Settings
 from sim_backend.serial.grbl_firmware.stage import Stage
 
 

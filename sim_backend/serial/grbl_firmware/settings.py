@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sim_backend.arrays import Floats
 from sim_backend.serial.grbl_firmware.events import LineError
 from sim_backend.serial.grbl_firmware.flavours import Flavour
-
-Floats = NDArray[np.float64]
 
 REPORT_MASK, INCHES, SOFT_LIMITS, HARD_LIMITS, HOMING, HOMING_DIRECTIONS = 10, 13, 20, 21, 22, 23
 LOCATE_RATE, SEEK_RATE, DEBOUNCE_MS, PULL_OFF = 24, 25, 26, 27

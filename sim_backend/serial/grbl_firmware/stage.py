@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim_backend.arrays import Floats
 from sim_backend.serial.grbl_firmware.events import Clock, Routine
-from sim_backend.serial.grbl_firmware.settings import ACCELERATION, TOP_RATE, Floats, Settings
+from sim_backend.serial.grbl_firmware.settings import ACCELERATION, TOP_RATE, Settings
 
 _START_FROM_SWITCHES_MM = 2.0
 

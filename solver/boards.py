@@ -151,11 +151,18 @@ def _sites(
         homes[members] = first + np.arange(len(members))
         spans[members] = first, first + len(members) + len(spread)
         first += len(members) + len(spread)
-        basins[members] = -1.0 if len(spread) == 1 else 1e-9 if isinstance(region, Ports) else BASIN
+        basins[members] = _basin(region, len(spread))
     points = np.ascontiguousarray(np.concatenate(blocks).T)
     link = _split(_table(waves[0], points, spans))
     spacing = float(array.min_spacing_m / wavelength_m)
     return Sites(points, spans, homes, basins, spacing, link, link[:0], np.ones(first))
+
+
+def _basin(region: Region, sites: int) -> float:
+    """As `Board.basins`: each port is an optimum of its own, and one site alone cannot be left."""
+    if sites == 1:
+        return -1.0
+    return 1e-9 if isinstance(region, Ports) else BASIN
 
 
 def _spread(region: Region, wavelength_m: float, home: Floats, pitch: float, most: int) -> Floats:
@@ -172,6 +179,7 @@ def _spread(region: Region, wavelength_m: float, home: Floats, pitch: float, mos
             window = np.minimum(high - low, side)
             low = np.clip(home.mean(axis=0) - window / 2, low, high - window)
             return Box((low[0], low[1]), tuple(low + window)).grid(pitch)
+        # A small box can afford a finer grid.
         pitch /= next((finer for finer in (4, 2) if sites * finer**2 <= USUAL_AREA / pitch**2), 1)
     return region.grid(pitch * wavelength_m) / wavelength_m
 

@@ -134,9 +134,8 @@ def _verify_leader(task: Task, found: list[Found]) -> list[int]:
 
 def _settled(grid: Grid, wave: Wave, found: list[Found], grid_sinrs: list[float]) -> bool:
     best, on_grid = rate(found[0].beams.sinr), rate(max(grid_sinrs))
-    if sum(one.worth >= found[0].worth - AGREEMENT * best for one in found) > max(
-        len(found) / 2, 3
-    ):
+    agreeing = sum(one.worth >= found[0].worth - AGREEMENT * best for one in found)
+    if agreeing > max(len(found) / 2, 3):
         return True
     # A grid that promises more than can be had is no guide, however well its starts agree.
     typical = min(rate(median(grid_sinrs)), best) if grid.model.movers > 1 else best

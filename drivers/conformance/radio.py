@@ -13,6 +13,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from drivers.conformance.verdict import require
 from drivers.errors import DeviceError
 from drivers.protocols import Radio, Samples
 
@@ -25,29 +26,29 @@ HEARD_ABOVE_FLOOR = 100.0  # in power
 
 
 def check_it_describes_itself(radio: Radio) -> None:
-    _expect(isinstance(radio.name, str) and radio.name != "", f"Its name is {radio.name!r}.")
+    require(isinstance(radio.name, str) and radio.name != "", f"Its name is {radio.name!r}.")
     description = radio.describe()
     all_text = all(isinstance(item, str) for pair in description.items() for item in pair)
-    _expect(bool(description) and all_text, f"Its description, {description!r}, must hold text.")
+    require(bool(description) and all_text, f"Its description, {description!r}, must hold text.")
 
 
 def check_its_tuning_is_physical(radio: Radio) -> None:
     tuning = radio.tuning
     frequencies_hz = tuning.carrier_hz, tuning.sample_rate_hz, tuning.bandwidth_hz
-    _expect(all(0 < hz < math.inf for hz in frequencies_hz), f"It reads back {tuning}.")
+    require(all(0 < hz < math.inf for hz in frequencies_hz), f"It reads back {tuning}.")
     channels = tuning.rx_channels, tuning.tx_channels
-    _expect(min(channels) >= 0 and max(channels) > 0, f"It has no channels: {tuning}.")
+    require(min(channels) >= 0 and max(channels) > 0, f"It has no channels: {tuning}.")
 
 
 def check_gain_goes_to_the_nearest_step(radio: Radio) -> None:
     if not radio.tuning.rx_channels:
         return
     low, high = radio.rx_gain_range_db
-    _expect(low < high, f"Its gain range is {low:g} to {high:g} dB.")
+    require(low < high, f"Its gain range is {low:g} to {high:g} dB.")
     middle = round((low + high) / 2)
     for asked in (high, high + 10, middle + 0.3, middle + 0.7, low - 10, low):
         got, reachable = radio.set_rx_gain(asked), min(max(asked, low), high)
-        _expect(abs(got - reachable) <= 0.5, f"Asked for a gain of {asked:g} dB, it set {got:g}.")
+        require(abs(got - reachable) <= 0.5, f"Asked for a gain of {asked:g} dB, it set {got:g}.")
 
 
 def check_captures_have_the_size_asked_for(radio: Radio) -> None:
@@ -55,8 +56,8 @@ def check_captures_have_the_size_asked_for(radio: Radio) -> None:
         return
     for samples in (1024, 4096, 100, 333):
         iq, shape = radio.capture(samples), (radio.tuning.rx_channels, samples)
-        _expect(iq.shape == shape, f"A capture has shape {iq.shape}, not {shape}.")
-        _expect(iq.dtype == np.complex64, f"A capture has type {iq.dtype}, not complex64.")
+        require(iq.shape == shape, f"A capture has shape {iq.shape}, not {shape}.")
+        require(iq.dtype == np.complex64, f"A capture has type {iq.dtype}, not complex64.")
 
 
 def check_samples_stay_within_full_scale(radio: Radio) -> None:
@@ -64,7 +65,7 @@ def check_samples_stay_within_full_scale(radio: Radio) -> None:
         return
     iq = _capture_at(radio, radio.rx_gain_range_db[1])
     peak = np.abs([iq.real, iq.imag]).max()
-    _expect(peak <= 1, f"I or Q reaches {peak:g}, where full scale is 1.")
+    require(peak <= 1, f"I or Q reaches {peak:g}, where full scale is 1.")
 
 
 def check_every_capture_and_channel_is_new(radio: Radio) -> None:
@@ -73,9 +74,9 @@ def check_every_capture_and_channel_is_new(radio: Radio) -> None:
     first = _capture_at(radio, radio.rx_gain_range_db[1])
     kept = first.copy()
     second = radio.capture(SAMPLES)
-    _expect(np.array_equal(first, kept, equal_nan=True), "A capture overwrote the one before it.")
+    require(np.array_equal(first, kept, equal_nan=True), "A capture overwrote the one before it.")
     for one, other in itertools.combinations([*first, *second], 2):
-        _expect(
+        require(
             not np.array_equal(one, other),
             "Two channels or two captures are identical at full gain, where noise should differ.",
         )
@@ -88,7 +89,7 @@ def check_a_capture_follows_a_gain_change_at_once(radio: Radio) -> None:
     low, high = radio.rx_gain_range_db
     for _ in range(3):
         quiet, loud = (np.var(_capture_at(radio, gain_db), axis=1) for gain_db in (low, high))
-        _expect(
+        require(
             bool(np.all(loud > 4 * quiet)),
             f"The power on each channel is {quiet} just after setting {low:g} dB, and {loud} just "
             f"after {high:g} dB: the samples are stale, or a channel ignores its gain.",
@@ -116,9 +117,9 @@ def check_silence_is_safe_beside_a_capture(radio: Radio) -> None:
             silenced = other_thread.submit(radio.silence)
             if radio.tuning.rx_channels:
                 length = radio.capture(SAMPLES).shape[-1]
-                _expect(length == SAMPLES, f"Silence cut a capture to {length} samples.")
+                require(length == SAMPLES, f"Silence cut a capture to {length} samples.")
             error = silenced.exception()
-            _expect(error is None, f"Silence from another thread raised {error!r}.")
+            require(error is None, f"Silence from another thread raised {error!r}.")
 
 
 def check_bad_transmissions_are_refused(radio: Radio) -> None:
@@ -151,10 +152,10 @@ def check_a_transmission_is_replaced_and_silenced(radio: Radio) -> None:
         hears_itself = _power_near(radio, first) > threshold
         _send_tone(radio, second, period=2048)
         if hears_itself:
-            _expect(_power_near(radio, second) > threshold, "A new waveform was not sent.")
-            _expect(_power_near(radio, first) < threshold, "A replaced waveform is still sent.")
+            require(_power_near(radio, second) > threshold, "A new waveform was not sent.")
+            require(_power_near(radio, first) < threshold, "A replaced waveform is still sent.")
             radio.silence()
-            _expect(_power_near(radio, second) < threshold, "It still transmits after silence.")
+            require(_power_near(radio, second) < threshold, "It still transmits after silence.")
 
 
 def check_closing_is_final_and_safe_to_repeat(radio: Radio) -> None:
@@ -185,11 +186,6 @@ TRANSMIT_CHECKS: tuple[Check, ...] = (
     check_a_transmission_is_replaced_and_silenced,
 )
 CLOSING_CHECKS: tuple[Check, ...] = (check_closing_is_final_and_safe_to_repeat,)
-
-
-def _expect(condition: bool, complaint: str) -> None:
-    if not condition:  # not `assert`, which `python -O` removes
-        raise AssertionError(complaint)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from drivers.conformance.verdict import require
 from drivers.errors import DeviceError, HaltedError
 from drivers.protocols import Pose, Rig
 
@@ -19,9 +20,9 @@ _HALT_WAIT_S = 2.0
 
 
 def check_describes_itself(rig: Rig, poses: Sequence[Pose]) -> None:
-    _require(isinstance(rig.name, str) and rig.name, f"The name is {rig.name!r}, not a word.")
+    require(isinstance(rig.name, str) and rig.name, f"The name is {rig.name!r}, not a word.")
     facts = rig.describe()
-    _require(
+    require(
         facts and all(isinstance(text, str) for pair in facts.items() for text in pair),
         f"describe() must map text to text, and gave {facts!r}.",
     )
@@ -33,7 +34,7 @@ def check_refuses_to_move_before_homing(rig: Rig, poses: Sequence[Pose]) -> None
 
 def check_home_returns_the_read_back(rig: Rig, poses: Sequence[Pose]) -> None:
     home, count = rig.home(), len(poses[0].states)
-    _require(
+    require(
         home.positions_m.shape == (count, 2)
         and len(home.states) == count
         and np.isfinite(home.positions_m).all(),
@@ -58,11 +59,11 @@ def check_reports_its_way_along_straight_lines(rig: Rig, poses: Sequence[Pose]) 
     line = (end.positions_m - start.positions_m)[carried].ravel()
     if not line.any():
         return  # switches have no way between their states
-    _require(seen, "move() never called on_motion.")
+    require(seen, "move() never called on_motion.")
     for pose in seen:
         gone = (pose.positions_m - start.positions_m)[carried].ravel()
         miss_m = np.abs(gone - np.clip(gone @ line / (line @ line), 0, 1) * line).max()
-        _require(
+        require(
             miss_m <= 2 * TOLERANCE_M,
             f"On the way it was at {_spell(pose)}, {miss_m * 1000:.2f} mm off the straight line.",
         )
@@ -97,13 +98,13 @@ def check_halts_in_mid_move(rig: Rig, poses: Sequence[Pose]) -> None:
         rig.move(poses[0])
         with suppress(HaltedError):
             rig.move(poses[1], halt_once)
-            _require(
+            require(
                 all(_is_at(pose, poses[1]) for pose in halted_at),
                 "move() did not raise HaltedError, though halt() came before it had arrived.",
             )
         if halted_at:
             halter.join(10 * _HALT_WAIT_S)
-            _require(not halter.is_alive(), "halt() never returned.")
+            require(not halter.is_alive(), "halt() never returned.")
         rig.home()
         _require_at(rig.move(poses[1]), poses[1], "The move after halt() and home()")
 
@@ -170,7 +171,7 @@ def _require_refusal(rig: Rig, target: Pose, what: str) -> None:
     try:
         rig.move(target, stop)
     except DeviceError:
-        _require(not set_off.is_set(), f"The rig set off on {what}, instead of refusing at once.")
+        require(not set_off.is_set(), f"The rig set off on {what}, instead of refusing at once.")
     except Exception as error:
         raise AssertionError(f"For {what} it raised {error!r}, not DeviceError.") from error
     else:
@@ -188,12 +189,7 @@ def _is_at(pose: Pose, target: Pose) -> bool:
 
 
 def _require_at(pose: Pose, target: Pose, what: str) -> None:
-    _require(_is_at(pose, target), f"{what} is {_spell(pose)}, not {_spell(target)}.")
-
-
-def _require(holds: object, message: str) -> None:
-    if not holds:  # not `assert`, which `python -O` removes
-        raise AssertionError(message)
+    require(_is_at(pose, target), f"{what} is {_spell(pose)}, not {_spell(target)}.")
 
 
 def _spell(pose: Pose) -> str:

@@ -3,11 +3,13 @@
 Positions are in wavelengths. A wave from direction cosines u has phase +2π r·u at position r.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from solver import channel
 from solver.arrays import Complexes, Floats, Ints
 
 # Positions that vary by less than this along an axis say nothing of the cosine along it.
@@ -21,7 +23,7 @@ LARGEST_STEP = 0.25
 
 def steering(positions_wl: Floats, directions: Floats) -> Complexes:
     """exp(+2πj r·u), shaped (..., M, L), from positions (..., M, D) and directions (L, D)."""
-    return np.exp(2j * np.pi * (positions_wl @ directions.T))
+    return channel.steering(positions_wl, directions, wavelength_m=1.0)
 
 
 def rough_steering(positions_wl: Floats, directions: Floats) -> Complexes:
@@ -46,7 +48,8 @@ def lattice(axes: list[Floats]) -> Floats:
 
 def disc_grid(steps: Floats) -> Floats:
     """Directions (G, D) that cover the unit disc, rim included, at these steps along the axes."""
-    nodes = lattice([np.arange(-(n := np.ceil(1 / step)), n + 1) * step for step in steps])
+    reaches = np.ceil(1 / steps)
+    nodes = lattice([np.arange(-n, n + 1) * step for n, step in zip(reaches, steps, strict=True)])
     inner = np.maximum(np.abs(nodes) - steps / 2, 0)  # the corner of each cell nearest the centre
     nodes = nodes[np.linalg.norm(inner, axis=1) < 1]
     return nodes / np.maximum(np.linalg.norm(nodes, axis=1, keepdims=True), 1)
@@ -54,12 +57,21 @@ def disc_grid(steps: Floats) -> Floats:
 
 def separate_peaks(scores: Floats, nodes: Floats, reach: Floats, count: int) -> Ints:
     """The indices of the best nodes, best first, none within `reach` (D,) of a better one."""
-    left = np.argpartition(-scores, min(64 * count, len(scores) - 1))[: 64 * count]
+
+    def apart(others: Ints, peak: int) -> Floats:
+        return (((nodes[others] - nodes[peak]) / reach) ** 2).sum(axis=1)
+
+    return best_apart(scores, count, apart, pool=64 * count)
+
+
+def best_apart(scores: Floats, count: int, apart: Callable[[Ints, int], Floats], pool: int) -> Ints:
+    """Of the `pool` best indices, up to `count` that are each `apart` by over 1, best first."""
+    left = np.argpartition(-scores, min(pool, len(scores) - 1))[:pool]
     left = left[np.argsort(-scores[left], kind="stable")]
     peaks: list[int] = []
     while len(left) and len(peaks) < count:
         peaks.append(left[0])
-        left = left[(((nodes[left] - nodes[left[0]]) / reach) ** 2).sum(axis=1) > 1]
+        left = left[apart(left, left[0]) > 1]
     return np.array(peaks)
 
 

@@ -86,7 +86,8 @@ class IndependentPaths:
         weighted[pairs.first, pairs.second] = as_complex(fit.residual * fit.precision / total)
         powers = sky.quadratic_forms(weighted + weighted.conj().T)
         found = sky.peaks(powers, 4)
-        found = found[powers[found] >= min(COMPANION_SHARE * powers[found[0]], powers[found[0]])]
+        highest = powers[found[0]]  # which is kept even if it is negative
+        found = found[powers[found] >= min(COMPANION_SHARE * highest, highest)]
         return sky.nodes[found], np.maximum(powers[found], 0) ** 2 * total / 2
 
     def explains(self, fit: Fit) -> bool:
@@ -106,9 +107,8 @@ class IndependentPaths:
         if pairs.snapshots:
             # All else that a path's beam hears fluctuates, by its power over √snapshots.
             heard = ((waves.conj() @ pairs.covariance) * waves).real.sum(axis=1) / pairs.power
-            if (
-                fit.weights * np.sqrt(pairs.snapshots) < BEAM_DEVIATIONS * (heard - fit.weights)
-            ).any():
+            fluctuation = (heard - fit.weights) / np.sqrt(pairs.snapshots)
+            if (fit.weights < BEAM_DEVIATIONS * fluctuation).any():
                 return False
         likeness = np.abs(np.triu(waves @ waves.conj().T, 1) * pairs.size) ** 2
         return bool(likeness.max() < UNRESOLVED_LIKENESS or self.explains(fit))

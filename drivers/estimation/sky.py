@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.estimation.geometry import Aperture, disc_grid, steering
+from drivers.estimation.geometry import Aperture, best_apart, disc_grid, steering
 from drivers.estimation.least_squares import COSINE_PRIOR_STD
 from solver.arrays import Complexes, Floats, Ints
 
@@ -165,13 +165,11 @@ class Sky:
 
     def peaks(self, scores: Floats, count: int) -> Ints:
         """The indices of the best nodes, each in a lobe of its own, best first."""
-        left = np.argpartition(-scores, min(32 * count, len(scores) - 1))[: 32 * count]
-        left = left[np.argsort(-scores[left], kind="stable")]
-        peaks: list[int] = []
-        while len(left) and len(peaks) < count:
-            peaks.append(left[0])
-            left = left[self.lobes_apart(self.node_vectors[left], self.node_vectors[left[0]]) > 1]
-        return np.array(peaks)
+
+        def apart(others: Ints, peak: int) -> Floats:
+            return self.lobes_apart(self.node_vectors[others], self.node_vectors[peak])
+
+        return best_apart(scores, count, apart, pool=32 * count)
 
     def twins(self, parameters: Floats) -> list[Floats]:
         """For each path, the other directions (n, 3) that would give the array the same signal."""

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.errors import DeviceError
 from drivers.grbl.replies import AXIS_LETTERS
 from drivers.protocols import Pose
-
-Floats = NDArray[np.float64]
+from solver.arrays import Floats
 
 OFF_RAIL_MM = 0.001
 

@@ -8,12 +8,13 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from drivers.errors import DeviceError, HaltedError
-from drivers.grbl.carriages import Axis, Carriage, Floats, Kinematics
+from drivers.grbl.carriages import Axis, Carriage, Kinematics
 from drivers.grbl.controller import SOFT_LIMITS, STEPS_PER_MM, read_controller
 from drivers.grbl.fit import Misfit, beyond_reach, misfits
 from drivers.grbl.session import HOLD, RESET, Session, Status
 from drivers.protocols import OnMotion, Pose
 from drivers.serial_link import SerialLink
+from solver.arrays import Floats
 
 __all__ = ["Axis", "Carriage", "GrblRig"]
 

@@ -9,7 +9,7 @@ from drivers.signal.sync import demodulate, demodulate_synchronised
 from solver.arrays import Complexes
 
 CONSTELLATION_POINTS = 256
-DB_PER_UNIT = 10 / np.log(10)
+DB_PER_RELATIVE_ERROR = 10 / np.log(10)  # of a power, while the error is small
 
 
 def read_capture(
@@ -69,10 +69,11 @@ def _quality(
     errors = np.sum(received.real * expected.real < 0) + np.sum(received.imag * expected.imag < 0)
     # The channel's own error adds 1/symbols a receive channel to the apparent SINR.
     sinr = max(apparent - len(cells) / received.size, apparent / 10)
+    relative_variance = 1 / cells[0].size + 2 / (sinr * received.size)  # the noise's, the signal's
     stride = max(1, received.size // CONSTELLATION_POINTS)
     return LinkQuality(
         sinr_db=float(10 * np.log10(sinr)),
-        sinr_std_db=float(DB_PER_UNIT * np.sqrt(1 / cells[0].size + 2 / (sinr * received.size))),
+        sinr_std_db=float(DB_PER_RELATIVE_ERROR * np.sqrt(relative_variance)),
         bit_errors=int(errors),
         bits=2 * received.size,
         evm=float(np.sqrt(np.mean(np.abs(received - expected) ** 2))),

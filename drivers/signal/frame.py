@@ -15,6 +15,7 @@ from solver.arrays import Complexes, Ints
 
 BACKOFF_DB = 14.0  # the RMS level below full scale, which leaves room for OFDM's peaks
 LONGEST_PERIOD = 1024  # longer, and two radios' sample clocks would drift apart within one
+FEWEST_PERIODS = 4  # in a capture; the frequency offset shows from one to the next
 DC_GAP = 4  # subcarriers left empty on each side of 0 Hz, where a radio's oscillator leaks
 PAYLOAD_SEED = 0xFA5  # part of the record format: recorded captures are read against this payload
 
@@ -36,7 +37,8 @@ class Frame:
         """(transmit antennas, period), of unit mean power summed over the antennas."""
         spectrum = np.zeros((len(self.weights), self.period), complex)
         spectrum[:, self.carriers] = self.sent
-        return (np.fft.ifft(spectrum) * self.period / np.sqrt(len(self.carriers))).astype("c8")
+        waveforms = np.fft.ifft(spectrum) * self.period / np.sqrt(len(self.carriers))
+        return waveforms.astype(np.complex64)
 
 
 def build_frame(samples: int, full_band: bool, antennas: int, beam: Complexes | None) -> Frame:
@@ -61,7 +63,9 @@ def max_transmit_antennas(samples: int, full_band: bool) -> int:
 
 
 def _period(samples: int) -> int:
-    return min(LONGEST_PERIOD, 1 << (samples // 4).bit_length() - 1)
+    """The largest power of two that a capture repeats often enough."""
+    longest = samples // FEWEST_PERIODS
+    return min(LONGEST_PERIOD, 1 << (longest.bit_length() - 1))
 
 
 def _carriers(period: int, full_band: bool) -> Ints:

@@ -8,6 +8,7 @@ CLIP_LEVEL = 2047 / 2048  # the largest positive value of a 12-bit converter
 TARGET_RMS_DBFS = -24.0  # leaves the peaks of noise room for a hot spot 10 dB up
 LOWEST_RMS_DBFS = -50.0  # below this the converter's rounding starts to show
 STEP_WHEN_CLIPPED_DB = 10.0
+NEAR_TARGET_DB = 3.0
 
 
 def is_clipped(iq: Samples) -> bool:
@@ -24,5 +25,5 @@ def gain_change_db(iq: Samples, *, settled: bool) -> float:
     shortfall_db = TARGET_RMS_DBFS - rms_dbfs(iq)
     if is_clipped(iq):
         return min(shortfall_db, -STEP_WHEN_CLIPPED_DB)
-    will_do = rms_dbfs(iq) > LOWEST_RMS_DBFS if settled else abs(shortfall_db) < 3
+    will_do = rms_dbfs(iq) > LOWEST_RMS_DBFS if settled else abs(shortfall_db) < NEAR_TARGET_DB
     return 0.0 if will_do else shortfall_db

@@ -12,6 +12,8 @@ FALSE_ALARM = 1e-6  # the chance of finding a frame in noise, over the whole sea
 COMB_OVERSAMPLING = 4
 COMB_CANDIDATES = 3
 TONE_LEVEL = 6.0  # a subcarrier this far above its neighbours' median holds a tone
+NEIGHBOURS = 15  # subcarriers in that median
+DELAYS_PER_SAMPLE = 2
 REFINEMENTS = 3
 
 
@@ -26,7 +28,7 @@ class Demodulated:
 def demodulate_synchronised(iq: Complexes, frame: Frame) -> Demodulated | None:
     """For radios that share time and phase, where there is nothing to search for."""
     cells = _cells(iq, frame, 0.0)
-    summed = whiten(cells).sum(axis=1) / np.sqrt(cells.shape[1])
+    summed = _whiten(cells).sum(axis=1) / np.sqrt(cells.shape[1])
     matched = summed @ _references(frame).conj().T
     found = np.sum(np.abs(matched) ** 2) > _threshold(matched.size, trials=1)
     return Demodulated(cells, 0.0) if found else None
@@ -36,10 +38,11 @@ def demodulate(iq: Complexes, frame: Frame, max_cycles_per_sample: float) -> Dem
     """Search every timing, and every frequency offset up to the limit. None if nothing is there."""
     iq = iq - iq.mean(axis=1, keepdims=True)
     # Whitening across the channels nulls a strong interferer before the search.
-    white = whiten(iq)
+    white = _whiten(iq)
     reach = int(np.ceil(max_cycles_per_sample * frame.period)) + 1
-    trials = (2 * reach + 1) * frame.period * 2 * (iq.shape[1] // frame.period) * COMB_OVERSAMPLING
-    threshold = _threshold(len(iq) * len(frame.weights), trials)
+    shifts, delays = 2 * reach + 1, DELAYS_PER_SAMPLE * frame.period
+    fractions = (iq.shape[1] // frame.period) * COMB_OVERSAMPLING
+    threshold = _threshold(len(iq) * len(frame.weights), trials=shifts * delays * fractions)
     for fraction in _comb_offsets(white, frame):
         score, shift, delay = _search(white, frame, fraction, reach)
         if score > threshold:
@@ -47,7 +50,7 @@ def demodulate(iq: Complexes, frame: Frame, max_cycles_per_sample: float) -> Dem
     return None
 
 
-def whiten(values: Complexes) -> Complexes:
+def _whiten(values: Complexes) -> Complexes:
     """Mix the channels, along the first axis, into uncorrelated ones of unit power."""
     flat = values.reshape(len(values), -1)
     powers, modes = np.linalg.eigh(flat @ flat.conj().T / flat.shape[1])
@@ -101,19 +104,20 @@ def _search(
     spectra = _spectra(white, frame.period, fraction / frame.period)
     # Each subcarrier is scaled by its own level, so that neither a tone nor a slope can score.
     level = np.mean(np.abs(spectra) ** 2, axis=1)
-    smooth = ndimage.median_filter(level, size=(1, 15), mode="wrap")
+    smooth = ndimage.median_filter(level, size=(1, NEIGHBOURS), mode="wrap")
     summed = spectra.sum(axis=1) / np.sqrt(spectra.shape[1] * np.maximum(smooth, 1e-30))
     summed[level > TONE_LEVEL * smooth] = 0
     shifts = np.arange(-reach, reach + 1)
     shifted = summed[:, (frame.carriers + shifts[:, None]) % frame.period]
     shifted /= np.sqrt(np.maximum(np.mean(np.abs(shifted) ** 2, axis=-1, keepdims=True), 1e-30))
-    scores = np.zeros((len(shifts), 2 * frame.period), np.float32)
-    padded = np.zeros((*shifted.shape[:2], 2 * frame.period), np.complex64)
+    delays = DELAYS_PER_SAMPLE * frame.period
+    scores = np.zeros((len(shifts), delays), np.float32)
+    padded = np.zeros((*shifted.shape[:2], delays), np.complex64)
     for reference in _references(frame):
         padded[..., frame.carriers] = shifted * reference.conj()
         scores += np.sum(np.abs(fft.ifft(padded, norm="forward")) ** 2, axis=0)
     row, column = np.unravel_index(scores.argmax(), scores.shape)
-    return float(scores[row, column]), int(shifts[row]), column / 2
+    return float(scores[row, column]), int(shifts[row]), column / DELAYS_PER_SAMPLE
 
 
 def _refine(iq: Complexes, frame: Frame, cycles_per_sample: float, delay: float) -> Demodulated:
@@ -133,11 +137,13 @@ def _refine(iq: Complexes, frame: Frame, cycles_per_sample: float, delay: float)
 
 
 def _aligned(iq: Complexes, frame: Frame, estimate: Floats, effects: Floats) -> Complexes:
+    """The cells with the estimated (frequency offset, delay, drift) taken out."""
     turn = np.exp(-2j * np.pi * np.tensordot(estimate[1:], effects[1:], 1))
     return _cells(iq, frame, estimate[0]) * turn
 
 
 def _step(cells: Complexes, fitted: Complexes, effects: Floats) -> Floats:
+    """What to add to the estimate, from the phase errors that the best combiner sees."""
     residual = (cells - fitted).reshape(len(cells), -1)
     covariance = residual @ residual.conj().T / residual.shape[1]
     matched = np.linalg.pinv(covariance, hermitian=True) @ fitted[:, 0]

@@ -1,6 +1,7 @@
 """The `fluidhil` command: gathers the subcommands and turns failures into exit statuses."""
 
 import importlib
+import io
 import os
 import pkgutil
 import signal
@@ -35,6 +36,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # Our matrices are small, so threads inside BLAS only slow them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack "±", or a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), _unwind)
@@ -59,7 +62,7 @@ def _exit_status(error: Exception) -> int | None:
 
     if isinstance(error, InputError | InvalidProblemError):
         return EXIT_BAD_INPUT
-    if isinstance(error, FluidhilError | DeviceError | InfeasibleError | OSError):
+    if isinstance(error, FluidhilError | DeviceError | InfeasibleError | OSError | MemoryError):
         return EXIT_FAILED
     return None
 
@@ -68,4 +71,6 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror or error}. Check the path, its permissions and free space."
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Use fewer samples, antennas or workers, or a smaller file."
     return str(error)

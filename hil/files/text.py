@@ -1,10 +1,14 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import logging
+import re
 import stat
 from pathlib import Path
 
 from hil.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MEGABYTE = 1_000_000
 MAX_TEXT_BYTES = 16 * MEGABYTE
@@ -60,13 +64,21 @@ def require_size(source: object, size_bytes: int, max_bytes: int) -> None:
 
 
 def decode_text(data: bytes, source: object) -> str:
+    encoding = _encoding(data)
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError:
         text = None
     if text is None or "\0" in text:
         raise InputError(
             source, "This is not a text file, or it is damaged.", "Save it as UTF-8 text."
+        )
+    # Western text has its accents one by one; other scripts, and damaged UTF-8, come in runs.
+    if encoding in ("cp1252", "latin-1") and (run := re.search(r"[^\x00-\x7f]{2,}", text)):
+        log.warning(
+            "%s: It is not UTF-8, so it was read as Western European text, such as %r. "
+            "If that is wrong, save it as UTF-8. Numbers and keys are not affected.",
+            *(source, run[0][:20]),
         )
     # DOS tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

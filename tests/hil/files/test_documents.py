@@ -58,6 +58,22 @@ def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     assert read_text(tmp_path / "a") == text
 
 
+@pytest.mark.parametrize(
+    ("saved", "doubtful"),
+    [
+        ("Büro – 45°".encode("cp1252"), False),
+        ("Антенна".encode(), False),
+        ("Антенна".encode("cp1251"), True),
+        ("天线".encode("gbk"), True),
+        ("Büro".encode() + b" 45\xb0", True),
+    ],
+)
+def test_a_doubtful_code_page_is_not_guessed_silently(tmp_path, caplog, saved, doubtful):
+    (tmp_path / "a").write_bytes(saved)
+    read_text(tmp_path / "a")
+    assert ("save it as UTF-8" in caplog.text) == doubtful
+
+
 def test_a_pasted_code_fence_is_dropped_and_lines_keep_their_numbers(tmp_path):
     (tmp_path / "a").write_text("```toml\nhomed = true\n```\n")
     assert read_text(tmp_path / "a") == "\nhomed = true\n"

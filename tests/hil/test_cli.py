@@ -1,0 +1,25 @@
+import os
+
+import pytest
+
+from hil import cli
+from tests.support import fluidhil
+
+
+def test_a_table_prints_where_the_terminal_has_only_ascii(tmp_path):
+    arguments = ["run", "pixel", "--layouts", 1, "--out", tmp_path / "run"]
+    finished = fluidhil(*arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert finished.returncode == 0, finished.stderr
+    assert "sounded" in finished.stdout
+
+
+def test_running_out_of_memory_gets_a_remedy(monkeypatch, capsys):
+    def exhausted():
+        raise MemoryError
+
+    monkeypatch.setattr(cli, "build_app", exhausted)
+    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+    with pytest.raises(SystemExit) as raised:
+        cli.main()
+    assert raised.value.code == 1
+    assert "Use fewer samples" in capsys.readouterr().err

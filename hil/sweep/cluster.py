@@ -33,7 +33,9 @@ def _connect(address: str) -> Any:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
-            "--scheduler", "Dask is not installed.", "Run `pip install 'fluidhil[dask]'`."
+            "--scheduler",
+            "Dask is not installed.",
+            'In your clone of fluidhil, run `pip install ".[dask]"`.',
         ) from None
     try:
         if not all(get_address_host_port(address, strict=False)):

@@ -12,6 +12,17 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a 
 SeedOption = Annotated[
     int, typer.Option("--seed", min=0, help="The same input and seed give the same numbers.")
 ]
+BenchArgument = Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")]
+AntennaOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Counted from 0. By default the first movable.")
+]
+EndOption = Annotated[str | None, typer.Option(metavar="NAME", help="receiver or transmitter.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Local worker processes. [default: one a core]")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
+]
 
 # Markup is off so that users' file names and notes are shown as they are.
 results = Console(markup=False, highlight=False, emoji=False)

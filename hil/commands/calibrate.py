@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.errors import InputError
-from hil.terminal import JsonFlag, SeedOption, notices, print_json, results
+from hil.terminal import BenchArgument, JsonFlag, SeedOption, notices, print_json, results
 
 if TYPE_CHECKING:
     from hil.calibration import Calibration
@@ -21,7 +21,7 @@ SPLITTER = (
 
 
 def calibrate(
-    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    source: BenchArgument,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="By default the one that the bench names."),

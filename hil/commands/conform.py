@@ -1,15 +1,12 @@
 """`fluidhil conform`: the drivers' conformance checks, on the user's own devices."""
 
 from contextlib import closing
-from typing import Annotated
 
-import typer
-
-from hil.terminal import JsonFlag
+from hil.terminal import BenchArgument, JsonFlag
 
 
 def conform(
-    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    source: BenchArgument,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the conformance checks on every device. Stages home and move a little."""

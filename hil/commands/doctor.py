@@ -1,15 +1,12 @@
 """`fluidhil doctor`: every fault of a bench at once."""
 
 from contextlib import closing
-from typing import Annotated
 
-import typer
-
-from hil.terminal import JsonFlag, SeedOption
+from hil.terminal import BenchArgument, JsonFlag, SeedOption
 
 
 def doctor(
-    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    source: BenchArgument,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
 ) -> None:

@@ -1,10 +1,11 @@
+"""`fluidhil figures`: the paper's result figures, drawn again."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hil.commands.sweep import SchedulerOption, WorkersOption
-from hil.terminal import JsonFlag, SeedOption, notices, print_json
+from hil.terminal import JsonFlag, SchedulerOption, SeedOption, WorkersOption, notices, print_json
 
 NAMES_HELP = (
     "Any of convergence, channel-gain, beampattern, rate-power, rate-region and "

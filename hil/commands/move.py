@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.errors import InputError
-from hil.terminal import JsonFlag, notices, print_json, results
+from hil.terminal import (
+    AntennaOption,
+    BenchArgument,
+    EndOption,
+    JsonFlag,
+    notices,
+    print_json,
+    results,
+)
 
 if TYPE_CHECKING:
     from hil.bench.model import Bench
@@ -17,19 +25,15 @@ OUTSIDE_MM = 0.05  # a point typed for a slanted rail is this far from exact
 
 
 def move(
-    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    source: BenchArgument,
     to: Annotated[
         tuple[float, float] | None, typer.Option(metavar="X Y", help="A stage's target, in mm.")
     ] = None,
     state: Annotated[
         int | None, typer.Option(metavar="N", help="A pixel antenna's state, counted from 0.")
     ] = None,
-    antenna: Annotated[
-        int | None, typer.Option(metavar="N", help="Counted from 0. By default the first movable.")
-    ] = None,
-    end: Annotated[
-        str | None, typer.Option(metavar="NAME", help="receiver or transmitter.")
-    ] = None,
+    antenna: AntennaOption = None,
+    end: EndOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Home every rig, then move or switch one antenna if asked. Nothing transmits."""

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.terminal import SeedOption, notices
+from hil.terminal import AntennaOption, BenchArgument, EndOption, SeedOption, notices
 
 if TYPE_CHECKING:
     from hil.scan import Row
 
 
 def scan(
-    source: Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")],
+    source: BenchArgument,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="The table to write. It is never overwritten.")
     ] = Path("scan.csv"),
@@ -22,12 +22,8 @@ def scan(
         float | None,
         typer.Option(metavar="MM", help="The longest step. By default a quarter wavelength."),
     ] = None,
-    antenna: Annotated[
-        int | None, typer.Option(metavar="N", help="Counted from 0. By default the first movable.")
-    ] = None,
-    end: Annotated[
-        str | None, typer.Option(metavar="NAME", help="receiver or transmitter.")
-    ] = None,
+    antenna: AntennaOption = None,
+    end: EndOption = None,
     seed: SeedOption = 0,
 ) -> None:
     """Map the field over one antenna's region, or over its states, to CSV."""

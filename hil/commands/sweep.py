@@ -1,19 +1,14 @@
+"""`fluidhil sweep`: a grid of parameters, methods and seeds, as one table."""
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hil.errors import RunError
-from hil.terminal import JsonFlag, notices, print_json, results
+from hil.terminal import JsonFlag, SchedulerOption, WorkersOption, notices, print_json, results
 
 MAX_LINES_SHOWN = 100
-
-WorkersOption = Annotated[
-    int | None, typer.Option(min=1, max=1024, help="Local worker processes. [default: one a core]")
-]
-SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
-]
 
 
 def sweep(

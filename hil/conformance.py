@@ -25,7 +25,6 @@ from hil.devices import DeviceMakers, device_makers, keep_open
 from hil.findings import Finding, fault_of
 from sim_backend.clock import Clock
 from solver.arrays import Floats
-from solver.packing import extent_m
 
 SIMULATED_SPEEDUP = 50.0  # a move that took no time could not be halted on its way
 STROKES_M = (0.01, 0.04)  # how far into its region a stage goes, from the point nearest its home
@@ -126,9 +125,8 @@ def _poses(load: Mapping[int, AntennaConfig], homes_m: Floats) -> list[Pose]:
 
 
 def _strokes_m(antenna: AntennaConfig, home_m: Floats) -> Floats:
-    region = antenna.region
-    entry_m = region.nearest(home_m)
-    spans_m = region.grid(extent_m(region) or 1.0) - entry_m
+    entry_m = antenna.region.nearest(home_m)
+    spans_m = antenna.corners_m - entry_m
     lengths_m = np.linalg.norm(spans_m, axis=1)
     shares = np.array(STROKES_M) / max(lengths_m.max(), 2 * max(STROKES_M))
     return np.asarray(entry_m + shares[:, None] * spans_m[lengths_m.argmax()])

@@ -10,7 +10,7 @@ from drivers.grbl.carriages import Axis
 from drivers.grbl.replies import AXIS_LETTERS
 from drivers.motion.mover import axes_of
 from drivers.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
-from hil.bench.load import PRESETS, bench_data, load_bench, parse_bench
+from hil.bench.load import bench_data, is_preset, load_bench, parse_bench
 from hil.bench.model import ENDS, Bench, End
 from hil.bench.wiring import tx_roles
 from hil.errors import InputError
@@ -29,7 +29,7 @@ ZERO_AT_HOME = 0b1001  # grblHAL's $22
 
 def load_for_emulation(source: str) -> Bench:
     """A preset or any bench file, even one from `fluidhil init` whose addresses are still empty."""
-    if source.lower() in PRESETS or not Path(source).is_file():
+    if is_preset(source) or not Path(source).is_file():
         return load_bench(source)
     data = read_toml(source)
     for kind, key in (("radios", "uri"), ("rigs", "port")):
@@ -138,7 +138,7 @@ def _require_real_counterpart(bench: Bench) -> None:
 def _mounted_antennas(bench: Bench, end: End) -> Iterator[dict[str, Any]]:
     """One table an antenna, with axes for any that has none."""
     antennas = bench.end(end).each_antenna
-    taken = {(a.rig, axis.upper().lstrip("-")) for a in antennas for axis in a.axes or ()}
+    taken = {(a.rig, letter) for a in antennas for letter in a.axis_letters}
     for number, antenna in enumerate(antennas):
         table = antenna.model_dump(
             mode="json", exclude_none=True, exclude_unset=True, exclude={"count"}

@@ -13,7 +13,6 @@ from drivers.switch.rig import PixelAntenna, SwitchRig
 from hil.bench.antennas import AntennaConfig
 from hil.bench.model import Bench
 from hil.bench.wiring import rig_load, tuning
-from solver.packing import extent_m
 
 CAPTURE_TRIES = 2
 
@@ -77,7 +76,7 @@ def carriages(bench: Bench, rig: str) -> list[Carriage]:
 
 def _carriage(antenna: AntennaConfig, backlash_mm: float) -> Carriage:
     """Its travel is the region, and the run-up that takes up the backlash."""
-    corners_m = antenna.region.grid(extent_m(antenna.region) or 1.0)
+    corners_m = antenna.corners_m
     centre_m = (corners_m.min(axis=0) + corners_m.max(axis=0)) / 2
     axes = []
     for name, centre_mm, along in zip(

@@ -24,7 +24,6 @@ from sim_backend.world import Sockets, World
 from solver.arrays import Floats
 from solver.channel import arrival_cosines
 from solver.links import watts
-from solver.packing import extent_m
 from solver.problem import Problem
 
 
@@ -115,7 +114,7 @@ def select_states(world: World, bench: Bench, rig: str, states: Sequence[int]) -
 
 def _reach_m(antenna: AntennaConfig, backlash_m: float) -> Floats:
     """The low and the high corner of the region, with room for the run-up."""
-    corners_m = antenna.region.grid(extent_m(antenna.region) or 1.0)
+    corners_m = antenna.corners_m
     corners_m = np.vstack([corners_m, corners_m - backlash_m * axes_of(antenna.region).sum(axis=0)])
     return np.array([corners_m.min(axis=0), corners_m.max(axis=0)])
 

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from hil.files.documents import Model
 from hil.files.quantities import Number
+from solver.arrays import Floats
+from solver.packing import extent_m
 from solver.regions import Box, Fixed, Point, Ports, Rail, Region
 
 SWITCH_ELEMENTS = 256
@@ -100,6 +102,10 @@ class AntennaConfig(Model):
         return self.box_mm is None and self.rail_mm is None and self.states is None
 
     @property
+    def axis_letters(self) -> tuple[str, ...]:
+        return tuple(axis.upper().lstrip("-") for axis in self.axes or ())
+
+    @property
     def state_positions_m(self) -> tuple[Point, ...]:
         points = (state.at_mm or self.at_mm for state in self.states or ())
         return tuple(in_metres(point) for point in points if point)
@@ -120,6 +126,11 @@ class AntennaConfig(Model):
             return Ports(self.state_positions_m)
         assert self.at_mm is not None
         return Fixed(in_metres(self.at_mm))
+
+    @property
+    def corners_m(self) -> Floats:
+        """(points, 2): the corners of its box, or the ends of its rail."""
+        return self.region.grid(extent_m(self.region) or 1.0)
 
 
 class EndConfig(Model):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drivers.pluto.limits import MAX_CHANNELS, MIN_TX_GAIN_DB
 from drivers.signal.frame import BACKOFF_DB, max_transmit_antennas
 from hil.bench.antennas import AntennaConfig
 from hil.bench.model import ENDS, Bench, End
@@ -9,9 +10,6 @@ from hil.bench.wiring import start_pose
 from hil.errors import InputError
 from solver.errors import InvalidProblemError
 from solver.layouts import placement_faults
-
-MAX_PLUTO_CHANNELS = 4
-LEAST_TX_GAIN_DB = -89.75
 
 
 def check_bench(bench: Bench, source: object) -> None:
@@ -67,7 +65,7 @@ def _check_radio_roles(bench: Bench) -> None:
     for end in ENDS:
         config = bench.end(end)
         count = len(config.each_antenna)
-        if not bench.simulated and count > MAX_PLUTO_CHANNELS:
+        if not bench.simulated and count > MAX_CHANNELS:
             raise InputError(
                 f"{end}.antennas",
                 f"There are {count}, but a Pluto has 2 channels and an FMCOMMS5 has 4.",
@@ -80,7 +78,7 @@ def _check_power(bench: Bench) -> None:
         if table is None:
             continue
         most_dbm = bench.radios[table.radio].tx_full_scale_dbm - BACKOFF_DB
-        least_dbm = -np.inf if bench.simulated else most_dbm + LEAST_TX_GAIN_DB
+        least_dbm = -np.inf if bench.simulated else most_dbm + MIN_TX_GAIN_DB
         if not least_dbm <= table.power_dbm <= most_dbm:
             raise InputError(
                 f"{role}.power_dbm",
@@ -146,7 +144,7 @@ def _check_rig_loads(bench: Bench) -> None:
                 "It carries antennas of both ends of the link, or both stages and pixels.",
                 "Give each its own rig.",
             )
-        uses = [axis.upper().lstrip("-") for _, antenna in load for axis in antenna.axes or ()]
+        uses = [letter for _, antenna in load for letter in antenna.axis_letters]
         for _, antenna in load:
             uses += {f"element {e}" for state in antenna.states or () for e in state.elements}
         if rig.driver != "simulated" and len(set(uses)) < len(uses):
@@ -160,6 +158,14 @@ def _check_signal(bench: Bench) -> None:
         raise InputError(
             "signal.synchronised", "Plutos do not share time and phase.", "Remove this key."
         )
+    impairments = bench.simulation.impairments
+    own_clocks = impairments.frequency_error_ppm and bench.transmitter.radio != bench.receiver.radio
+    if signal.synchronised and (impairments.random_timing or own_clocks):
+        raise InputError(
+            "signal.synchronised",
+            "The simulated radios have timing or clock errors, so no pilot would be found.",
+            "Remove this key, or `random_timing` and `frequency_error_ppm` from the impairments.",
+        )
     most = max_transmit_antennas(signal.samples, signal.synchronised)
     if len(bench.transmitter.each_antenna) > most:
         raise InputError(
@@ -167,9 +173,7 @@ def _check_signal(bench: Bench) -> None:
             f"Captures of {signal.samples} samples have pilots for only {most} transmit antennas.",
             "Take longer captures, or use fewer antennas.",
         )
-    if signal.max_offset_ppm * 1e-6 * signal.carrier_hz > signal.sample_rate_hz / 4 and (
-        not signal.synchronised
-    ):
+    if not signal.synchronised and signal.max_offset_hz > signal.sample_rate_hz / 4:
         raise InputError(
             "signal.max_offset_ppm",
             "Such an offset would push the signal out of the sampled band.",

@@ -16,14 +16,19 @@ PRESETS = ("stepper", "pixel", "paper")
 PATH_FIELDS = (("receiver", "calibration"), ("simulation", "scene"))
 
 
+def is_preset(source: object) -> bool:
+    """A `Path` is always a file, whatever its name."""
+    return isinstance(source, str) and source.lower() in PRESETS
+
+
 def preset_path(name: str) -> Path:
     return Path(__file__).parent / "presets" / f"{name}.toml"
 
 
 def load_bench(source: str | Path = "stepper", overrides: Mapping[str, Any] | None = None) -> Bench:
     """A preset by name, or a bench file. Overrides have dotted keys, such as "loop.method"."""
-    if isinstance(source, str) and source.lower() in PRESETS:
-        path = preset_path(source.lower())
+    if is_preset(source):
+        path = preset_path(str(source).lower())
     else:
         path = Path(source)
         if not path.suffix and not path.exists():

@@ -8,10 +8,9 @@ from hil.bench.antennas import EndConfig, ReceiverConfig, TransmitterConfig
 from hil.bench.devices import RadioConfig, RigConfig
 from hil.bench.simulation import SimulationConfig
 from hil.files.documents import Model
-from hil.files.quantities import Hertz, Number
+from hil.files.quantities import SPEED_OF_LIGHT_M_S, Hertz, Number
 from solver.problem import Array
 
-SPEED_OF_LIGHT_M_S = 299_792_458.0
 # Straight moves to the best assignment keep 1/√2 of the spacing; the rest is room for backlash.
 DEFAULT_CLEARANCE_OF_SPACING = 0.6
 
@@ -29,6 +28,10 @@ class SignalConfig(Model):
     synchronised: bool = Field(
         False, description="Ideal radios that share time and phase. Plutos never do."
     )
+
+    @property
+    def max_offset_hz(self) -> float:
+        return self.max_offset_ppm * 1e-6 * self.carrier_hz
 
 
 class InterfererConfig(Model):

@@ -10,13 +10,12 @@ from hil.errors import InputError
 from hil.files import matrices, scan, sigmf
 from hil.files.contents import Contents
 from hil.files.covariance import checked_covariance
-from hil.files.quantities import parse_frequency_hz
+from hil.files.quantities import SPEED_OF_LIGHT_M_S, parse_frequency_hz
 from hil.files.text import read_start, require_file
 from solver.arrays import Complexes, Floats
 
 log = logging.getLogger(__name__)
 
-SPEED_OF_LIGHT_M_S = 299_792_458.0
 APERTURE_RANGE_WAVELENGTHS = (0.01, 10_000)  # beyond it, a unit is wrong
 MAX_COVARIANCE_SIDE = 2048
 _LEVEL_RANGE = (1e-100, 1e100)  # so that squares neither overflow nor vanish

@@ -17,6 +17,7 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
 _TYPOGRAPHY |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _LONGEST_NUMBER = 400
 
+SPEED_OF_LIGHT_M_S = 299_792_458.0
 PREFIX_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}  # no radio works in millihertz
 FREQUENCY_RANGE_HZ = (1.0, 1e15)
 

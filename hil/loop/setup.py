@@ -49,14 +49,13 @@ class Setup:
         bench, signal = self.bench, self.bench.signal
         if self.calibration:
             iq = (iq / self.calibration.channel_gains[:, None]).astype(np.complex64)
-        max_offset_hz = signal.max_offset_ppm * 1e-6 * signal.carrier_hz
         return read_capture(
             iq,
             self.frame(beams),
             full_scale_w=watts(bench.radios[bench.receiver.radio].rx_full_scale_dbm - rx_gain_db),
             sent_w=sent_w(beams, power_dbm),
             sample_rate_hz=signal.sample_rate_hz,
-            max_offset_hz=None if signal.synchronised else max_offset_hz,
+            max_offset_hz=None if signal.synchronised else signal.max_offset_hz,
         )
 
     def foreign_covariance_w(self, measurement: Measurement) -> Complexes:

@@ -7,18 +7,16 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.motion.mover import together
+from drivers.pluto.limits import MIN_TX_GAIN_DB, TX_GAIN_STEP_DB
 from drivers.protocols import Radio, Samples
 from drivers.signal.frame import BACKOFF_DB
 from drivers.signal.noise import band_noise, cycle_length, tone
-from hil.bench.checks import LEAST_TX_GAIN_DB
 from hil.bench.wiring import tx_roles
 from hil.loop.control import Control
 from hil.loop.events import Notice, Subscriber, TransmitChanged
 from hil.loop.setup import Setup, sent_w
 from hil.loop.values import Beams
 from solver.links import watts
-
-TX_GAIN_STEP_DB = 0.25
 
 
 class Transmitters:
@@ -109,9 +107,9 @@ def _scaled(full_scale_w: float, signal: Samples) -> tuple[Samples, float]:
     """A waveform at the usual level below full scale, and the gain that brings it to its power."""
     power_w = float(np.mean(np.abs(signal.astype(complex)) ** 2))
     if not power_w:
-        return signal, LEAST_TX_GAIN_DB
+        return signal, MIN_TX_GAIN_DB
     exact_db = 10 * np.log10(power_w / full_scale_w) + BACKOFF_DB
     gain_db = float(
-        np.clip(np.ceil(exact_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB, LEAST_TX_GAIN_DB, 0)
+        np.clip(np.ceil(exact_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB, MIN_TX_GAIN_DB, 0)
     )
     return signal * np.float32(10 ** (-gain_db / 20) / np.sqrt(full_scale_w)), gain_db

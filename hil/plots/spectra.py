@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.estimate import Estimate
 from hil.figures.output import BLUE, VERMILION, blank_figure
 from hil.files.atomic import write_atomically
-from hil.files.measurement import SPEED_OF_LIGHT_M_S
+from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from solver.arrays import Complexes, Floats
 
 FORMATS = (".png", ".pdf", ".svg")

@@ -66,6 +66,7 @@ def test_a_mistake_names_the_file_and_the_field(tmp_path, old, new, words):
         ({"receiver.radio": "pluto"}, "no radio called 'pluto'"),
         ({"transmitter.power_dbm": 0}, "at most -14 dBm"),
         ({"signal.carrier_hz": "60 GHz"}, "signal.max_offset_ppm"),
+        ({"signal.synchronised": True}, "timing or clock errors"),
         ({"rigs.spare.driver": "simulated"}, "No antenna is on it"),
         ({"tbs.radio": "receiver"}, "paper's world"),
         ({"loop.method": 3}, "loop.method"),

@@ -16,7 +16,8 @@ from solver.regions import Box, Rail
 
 GRID_PITCH_WAVELENGTHS = 0.1
 MOST_POINTS_PER_SIDE = 60
-SPREAD_CHOICES = 200  # how many places an antenna compares when it looks for unvisited ground
+FREE_CHOICES = 20  # how many places an antenna tries when any free one will do
+SPREAD_CHOICES = 200  # and how many it compares when it looks for unvisited ground
 CAPTURE_S = 0.5  # what a stop costs besides travel and settling
 SAME_PLACE_M = 2e-4
 
@@ -45,24 +46,25 @@ class _Side:
             ]
         )
 
-    def drawn(self, pose: Pose, rng: np.random.Generator, visited_m: Floats | None) -> Pose:
-        """Each antenna in turn takes a free place, so the layout stays feasible throughout."""
+    def drawn(self, pose: Pose, rng: np.random.Generator, visited: Sequence[Pose]) -> Pose:
+        """Each antenna in turn takes a free place, so the layout stays feasible throughout.
+
+        Of a few random places it takes the first, or the farthest from any that were visited.
+        """
         positions_m, states = pose.positions_m.copy(), list(pose.states)
+        visited_m = np.array([old.positions_m[self.movable] for old in visited]).reshape(-1, 2)
         for n in rng.permutation(self.movable):
-            choices = rng.integers(
-                len(self.places_m[n]), size=20 if visited_m is None else SPREAD_CHOICES
-            )
-            others_m = np.delete(positions_m, n, axis=0)
-            choices = choices[
-                _nearest_m(self.places_m[n][choices], others_m) >= self.array.min_spacing_m
-            ]
+            antenna, places_m = self.antennas[n], self.places_m[n]
+            choices = rng.integers(len(places_m), size=SPREAD_CHOICES if visited else FREE_CHOICES)
+            gaps_m = _nearest_m(places_m[choices], np.delete(positions_m, n, axis=0))
+            choices = choices[gaps_m >= self.array.min_spacing_m]
             if not len(choices):
                 continue
             choice = choices[0]
-            if visited_m is not None and not self.antennas[n].has_pattern_states:
-                choice = choices[_nearest_m(self.places_m[n][choices], visited_m).argmax()]
-            positions_m[n] = self.places_m[n][choice]
-            states[n] = int(choice) if self.antennas[n].states else None
+            if visited and not antenna.has_pattern_states:
+                choice = choices[_nearest_m(places_m[choices], visited_m).argmax()]
+            positions_m[n] = places_m[choice]
+            states[n] = int(choice) if antenna.states else None
         return Pose(positions_m, tuple(states))
 
     def every_pose(self) -> list[Pose]:
@@ -75,11 +77,17 @@ class _Side:
                 poses.append(Pose(at_m, tuple(states)))
         return poses
 
+    def travel_m(self, start: Pose, stop: Pose) -> float:
+        """Switching a pixel antenna is no travel."""
+        distances_m = np.linalg.norm(stop.positions_m - start.positions_m, axis=1)
+        return float(distances_m[self.seconds_per_m > 0].max(initial=0.0))
+
 
 class Territory:
     def __init__(self, bench: Bench) -> None:
         self._sides = {end: _Side(bench, end) for end in ENDS}
         self._stop_s = CAPTURE_S + max((rig.settle_s for rig in bench.rigs.values()), default=0.0)
+        # The layouts on the grid, those with antennas too close included.
         self.size = math.prod(len(p) for side in self._sides.values() for p in side.places_m)
         self._listed: list[Layout] | None = None
 
@@ -89,7 +97,7 @@ class Territory:
     def candidates(self, here: Layout, rng: np.random.Generator, most: int) -> list[Layout]:
         """Every layout if there are at most that many, else random ones."""
         if self.size > most:
-            return [self._drawn(here, rng, None) for _ in range(most // self._movable_count)]
+            return [self._drawn(here, rng, ()) for _ in range(most // self._movable_count)]
         if self._listed is None:
             poses = (side.every_pose() for side in self._sides.values())
             self._listed = [Layout(*pair) for pair in itertools.product(*poses)]
@@ -137,35 +145,20 @@ class Territory:
         ]
         return self._stop_s + np.hstack(travel_s).max(axis=1)
 
-    def travel_m(self, start: Layout, end: Layout) -> float:
+    def travel_m(self, start: Layout, stop: Layout) -> float:
         """How far the antenna that goes farthest travels."""
-        return max(
-            float(
-                np.max(
-                    np.linalg.norm(end.pose(e).positions_m - start.pose(e).positions_m, axis=1)
-                    * (side.seconds_per_m > 0)
-                )
-            )
-            for e, side in self._sides.items()
-        )
+        return max(self._sides[end].travel_m(start.pose(end), stop.pose(end)) for end in ENDS)
 
     @property
     def _movable_count(self) -> int:
         return max(sum(len(side.movable) for side in self._sides.values()), 1)
 
-    def _drawn(
-        self, near: Layout, rng: np.random.Generator, visited: Sequence[Layout] | None
-    ) -> Layout:
-        return Layout(
-            *(
-                side.drawn(
-                    near.pose(end),
-                    rng,
-                    positions_m(visited, end)[:, side.movable].reshape(-1, 2) if visited else None,
-                )
-                for end, side in self._sides.items()
-            )
-        )
+    def _drawn(self, near: Layout, rng: np.random.Generator, visited: Sequence[Layout]) -> Layout:
+        poses = [
+            side.drawn(near.pose(end), rng, [layout.pose(end) for layout in visited])
+            for end, side in self._sides.items()
+        ]
+        return Layout(*poses)
 
 
 def positions_m(layouts: Sequence[Layout], end: End) -> Floats:

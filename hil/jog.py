@@ -1,4 +1,4 @@
-"""Where one antenna may be sent by hand."""
+"""Moves by hand: where one antenna may be sent, and which stages must be parked afterwards."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -53,3 +53,12 @@ def jogged(
     ):
         raise InputError(end, f"There, {faults[0]}.", "Choose another place.")
     return replace(here, **{end: Pose(positions_m, tuple(states))})
+
+
+def parking_reminders(bench: Bench) -> list[str]:
+    """Such a stage takes wherever it is next opened as its zero, and could run into its ends."""
+    return [
+        f"{name} has no home switches: park it by hand before the next command."
+        for name, rig in bench.rigs.items()
+        if rig.driver == "grbl" and not rig.homing
+    ]

@@ -1,6 +1,7 @@
 """A connected bench: the loop, and the hand controls around it."""
 
 import itertools
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
@@ -16,7 +17,7 @@ from hil.compilation import ensure_compiled
 from hil.devices import DeviceMakers, build_mover, device_makers, open_devices
 from hil.errors import InputError, RunError, StoppedError
 from hil.files.spelling import suggestion
-from hil.jog import check_jog, jogged
+from hil.jog import check_jog, jogged, parking_reminders
 from hil.loop.control import Control
 from hil.loop.cycles import Cycles
 from hil.loop.events import Event, Notice, RunEnded, RunStarted, Subscriber
@@ -31,6 +32,8 @@ from solver.methods import method_names
 from solver.problem import Tbs
 
 __all__ = ["Session", "known_tbs", "method_names", "settings_of", "setup_of"]
+
+log = logging.getLogger(__name__)
 
 
 def setup_of(bench: Bench, seed: int) -> Setup:
@@ -75,9 +78,15 @@ class Session:
 
     def __exit__(self, raised: object, *_: object) -> None:
         """After a job that went well, a stage without home switches goes back to its zero."""
+        instrument = self._instrument
         with closing(self):
-            if raised is None and self._instrument:
-                self._instrument.park()
+            try:
+                if raised is None and instrument:
+                    instrument.park()
+            finally:
+                if instrument and not instrument.parked:
+                    for reminder in parking_reminders(self.bench):
+                        log.warning("%s", reminder)
 
     @property
     def tbs(self) -> Tbs | None:

@@ -40,6 +40,7 @@ def move(
     from hil.bench.choose import choose_antenna
     from hil.bench.load import load_bench
     from hil.calibrate import uncalibrated
+    from hil.jog import parking_reminders
     from hil.session import Session
 
     bench = uncalibrated(load_bench(source))
@@ -53,8 +54,9 @@ def move(
             session.jog(at_end, number, target_m, state)
         with session.working() as instrument:
             _print_layout(bench, instrument.layout, as_json)
-    for name in (name for name, rig in bench.rigs.items() if to and not rig.homing):
-        notices.print(f"{name} has no home switches: park it by hand before the next command.")
+    if to is not None or state is not None:
+        for reminder in parking_reminders(bench):
+            notices.print(reminder)
 
 
 def _inside_m(region: "Region", target_mm: tuple[float, float]) -> list[float]:

@@ -44,6 +44,7 @@ class Instrument:
         self.transmitters = Transmitters(setup, radios, control, emit)
         self.start = Layout(*(start_pose(setup.bench, end) for end in ENDS))
         self.homed = False
+        self.parked = True  # until the first move
         self.begin(None)
 
     def begin(self, journal: Iterator[Measurement] | None) -> None:
@@ -75,6 +76,7 @@ class Instrument:
             self.home()
         self._control.check()
         self._emit(MoveStarted(target))
+        self.parked = False
         movers = {end: self._movers[end] for end in ends if self._movers[end].has_rigs}
         together(
             [partial(mover.move, target.pose(end), self._report) for end, mover in movers.items()],
@@ -92,6 +94,7 @@ class Instrument:
         if self.homed:
             for mover in self._movers.values():
                 mover.park()
+            self.parked = True
 
     def halt(self) -> None:
         self.homed = False

@@ -106,6 +106,16 @@ def test_a_stage_without_switches_moves_from_where_it_is_parked(command, tmp_pat
     assert "park it by hand" in finished.stderr
 
 
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_stage_left_away_from_its_zero_is_to_be_parked_by_hand(caplog, stopped):
+    parked = {"rigs.stage.homing": False, "receiver.antennas.1.machine_mm": [0, 0]}
+    with served(small("stepper", parked)) as emulation, Session(emulation.bench) as session:
+        session.jog("receiver", 1, (0.03, 0))
+        if stopped:
+            session.stop()
+    assert ("park it by hand" in caplog.text) == stopped
+
+
 def test_estimate_finds_the_source_in_a_scan(command, tmp_path):
     out = tmp_path / "scan.csv"
     region = {"receiver.antennas.1.box_mm": BOX, "interferer.power_dbm": -45}

@@ -49,7 +49,7 @@ def save_calibration(calibration: Calibration, path: str | Path) -> None:
 def load_calibration(bench: Bench) -> Calibration | None:
     """The bench's calibration, if it names one. One that no longer fits is refused."""
     path = bench.receiver.calibration
-    if path is None:
+    if not path:
         return None
     if not Path(path).exists():
         raise InputError(

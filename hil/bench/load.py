@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,13 @@ def is_preset(source: object) -> bool:
 
 def preset_path(name: str) -> Path:
     return Path(__file__).parent / "presets" / f"{name}.toml"
+
+
+def named_path(named: str, folder: Path) -> Path:
+    """A path as a file in that folder gives it."""
+    with suppress(RuntimeError):  # a name such as ~old.json is nobody's home
+        return folder / Path(named).expanduser()
+    return folder / named
 
 
 def load_bench(source: str | Path = "stepper", overrides: Mapping[str, Any] | None = None) -> Bench:
@@ -47,7 +55,7 @@ def parse_bench(data: Mapping[str, Any], source: object, folder: Path | None = N
     bench = validate(Bench, data, source)
     for table, key in PATH_FIELDS:
         if named := getattr(getattr(bench, table), key):
-            path = ((folder or Path.cwd()) / Path(named).expanduser()).resolve()
+            path = named_path(named, folder or Path.cwd()).resolve()
             located = getattr(bench, table).model_copy(update={key: str(path)})
             bench = bench.model_copy(update={table: located})
     check_bench(bench, source)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, get_type_hints
 
 from pydantic import Field, create_model
 
-from hil.bench.load import bench_data, is_preset, load_bench, override
+from hil.bench.load import bench_data, is_preset, load_bench, named_path, override
 from hil.errors import InputError
 from hil.files.documents import Model, check_format, read_toml, validate
 from hil.files.quantities import quoted
@@ -152,7 +152,7 @@ def _loop_study(
     if "loop.method" in map(folded, grid):
         raise InputError(f"{path}: grid.loop.method", "It cannot be in the grid.", "Use methods.")
     named = str(file.bench)
-    source = named if is_preset(named) else path.parent / Path(named).expanduser()
+    source = named if is_preset(named) else named_path(named, path.parent)
     with _blamed_on(f"{path}: bench "):
         bench = load_bench(source)
     tables = bench_data(bench, defaults=True)

@@ -1,6 +1,7 @@
 import pytest
 
 from hil.bench.load import PRESETS, bench_toml, load_bench, preset_path
+from hil.calibration import load_calibration
 from hil.errors import InputError
 
 STEPPER = preset_path("stepper").read_text()
@@ -92,6 +93,15 @@ def test_files_are_found_beside_the_bench_file(tmp_path):
     path = tmp_path / "bench.toml"
     path.write_text(STEPPER.replace("[receiver]\n", '[receiver]\ncalibration = "cal.json"\n'))
     assert load_bench(path).receiver.calibration == str(tmp_path.resolve() / "cal.json")
+
+
+def test_a_file_name_may_start_with_a_tilde():
+    bench = load_bench("stepper", {"receiver.calibration": "~old.json"})
+    assert bench.receiver.calibration.endswith("~old.json")
+
+
+def test_an_empty_calibration_is_none():
+    assert load_calibration(load_bench("stepper", {"receiver.calibration": ""})) is None
 
 
 def test_an_unknown_preset_lists_the_known_ones():

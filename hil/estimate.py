@@ -8,7 +8,8 @@ import numpy as np
 
 from drivers.estimation.paths import Arrival, PathFit, UnfittableError, fit_paths
 from hil.errors import InputError
-from hil.files.measurement import SPEED_OF_LIGHT_M_S, ArrayMeasurement, load_measurement
+from hil.files.measurement import ArrayMeasurement, load_measurement
+from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from solver.arrays import Floats
 
 # At half a wavelength a wave from the horizon has a twin on the far horizon, which is no fault.

@@ -1,18 +1,22 @@
 """The loop and its records from Python, each in one call."""
 
+import logging
 from numbers import Integral
 from pathlib import Path
 
 from hil.bench.load import load_bench
 from hil.bench.model import Bench
+from hil.compilation import ANNOUNCEMENT
 from hil.errors import InputError
-from hil.loop.events import CycleFinished, Event, Subscriber
+from hil.loop.events import CycleFinished, Event, Notice, Subscriber
 from hil.loop.values import CycleResult
 from hil.records.export import export_run
 from hil.records.running import bench_file_of, replay_run, resume_run, start_run
 from hil.records.tables import Run, load_run
 
 __all__ = ["Run", "export_run", "load_run", "replay", "resume", "run", "write_report"]
+
+log = logging.getLogger("hil")
 
 
 def run(
@@ -66,6 +70,10 @@ def _collector(results: list[CycleResult], on_event: Subscriber | None) -> Subsc
             results.append(event.result)
         if on_event:
             on_event(event)
+        elif isinstance(event, Notice):
+            # Only warnings show by default, and a silent first compilation would look hung.
+            urgent = event.level == "warning" or event.text == ANNOUNCEMENT
+            log.log(logging.WARNING if urgent else logging.INFO, event.text)
 
     return collect
 

@@ -29,8 +29,8 @@ def blocks(page, *languages):
 
 def commands(page):
     """Without the synopses, which show their optional parts in brackets."""
-    text = "".join(blocks(page, "sh", "console")).replace("\\\n", " ")
-    lines = re.findall(r"^(?:\$ )?fluidhil (.*)", text, re.M)
+    text = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    lines = re.findall(r"^fluidhil (.*)", text, re.M)
     return [shlex.split(line, comments=True) for line in lines if "[" not in line]
 
 

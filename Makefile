@@ -8,7 +8,7 @@ READY := $(VENV)/ready
 # With a display this opens the app; without one it runs the loop in the terminal.
 demo: $(READY)
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ] || [ "$$(uname)" = Darwin ]; then \
-		bash .ci/system-packages app; $(BIN)/fluidhil-gui; \
+		bash .ci/system-packages app; $(BIN)/fluidhil-gui --start; \
 	else \
 		$(BIN)/fluidhil run stepper; \
 	fi

@@ -60,8 +60,8 @@ class Measurement:
 
 
 @dataclass(frozen=True)
-class Arrival:
-    """An estimated path, in direction cosines."""
+class PathMark:
+    """An estimated path's arrival or departure, in direction cosines, for display."""
 
     direction: tuple[float, float]
     direction_std: tuple[float, float]
@@ -79,9 +79,9 @@ class Belief:
     noise_w: float
     uncertainty_deg: float
     # The rest is for display.
-    wanted: tuple[Arrival, ...] = ()
-    departures: tuple[Arrival, ...] = ()
-    interferers: tuple[Arrival, ...] = ()
+    wanted: tuple[PathMark, ...] = ()
+    departures: tuple[PathMark, ...] = ()
+    interferers: tuple[PathMark, ...] = ()
     channel_gains: Complexes | None = None  # (receive antennas,): a plane wave's factor on each
     plane_waves: bool = True  # False when the measured field had to be interpolated
 

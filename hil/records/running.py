@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from hil.bench.load import PRESETS, override
+from hil.bench.load import is_preset, override
 from hil.bench.model import Bench
 from hil.compilation import ensure_compiled
 from hil.errors import InputError
@@ -24,8 +24,7 @@ log = logging.getLogger(__name__)
 
 def bench_file_of(source: Bench | str | Path) -> Path | None:
     """The user's own file, where the bench came from one."""
-    is_preset = isinstance(source, str) and source.lower() in PRESETS
-    return None if is_preset or isinstance(source, Bench) else Path(source)
+    return None if is_preset(source) or isinstance(source, Bench) else Path(source)
 
 
 def start_run(

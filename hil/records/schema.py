@@ -7,12 +7,12 @@ from drivers.protocols import Pose
 from drivers.signal.reading import LinkQuality, Reading
 from hil.loop import events
 from hil.loop.values import (
-    Arrival,
     Beams,
     Belief,
     CycleResult,
     Layout,
     Measurement,
+    PathMark,
     Plan,
     Settings,
 )
@@ -69,7 +69,7 @@ MEASUREMENT = record(
     clipped=FLAG,
     reading=optional(READING),
 )
-ARRIVALS = sequence(record(Arrival, direction=NUMBERS, direction_std=NUMBERS, power_db=NUMBER))
+PATH_MARKS = sequence(record(PathMark, direction=NUMBERS, direction_std=NUMBERS, power_db=NUMBER))
 PATHS = record(
     Paths,
     departures=ARRAY,
@@ -86,9 +86,9 @@ BELIEF = record(
     interference_weights=optional(ARRAY),
     noise_w=NUMBER,
     uncertainty_deg=NUMBER,
-    wanted=ARRIVALS,
-    departures=ARRIVALS,
-    interferers=ARRIVALS,
+    wanted=PATH_MARKS,
+    departures=PATH_MARKS,
+    interferers=PATH_MARKS,
     channel_gains=optional(ARRAY),
     plane_waves=FLAG,
 )

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hil.bench.model import Bench
 from hil.errors import RunError
+from hil.files.text import MEGABYTE
 from hil.records.captures import capture_bytes
 
-MEGABYTE = 1_000_000
 RESERVE_BYTES = 16 * MEGABYTE  # so that a run that must stop can still say why
 EVENT_BYTES_PER_CAPTURE = 20_000
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.bench.model import Bench
 from hil.bench.wiring import start_pose
-from hil.loop.values import Arrival, Layout
+from hil.loop.values import Layout, PathMark
 from hil.views.scene import Scene, best_combining, decibels
 from solver.arrays import Complexes, Floats
 from solver.channel import arrival_angles_deg, arrival_cosines, steering
@@ -145,7 +145,7 @@ def null_cut(found: Marks) -> Cut | None:
     return Cut(np.rad2deg(angles), points[:, :2], wanted_deg)
 
 
-def _directions(arrivals: tuple[Arrival, ...]) -> Floats:
+def _directions(arrivals: tuple[PathMark, ...]) -> Floats:
     strongest_first = sorted(arrivals, key=lambda arrival: -arrival.power_db)
     return np.array([arrival.direction for arrival in strongest_first], float).reshape(-1, 2)
 

@@ -11,7 +11,7 @@ from hil.loop.planning import plan_at, plan_move, problem_of
 from hil.loop.search.base import Search
 from hil.loop.search.drift import follow_drift, has_jumped
 from hil.loop.territory import positions_m
-from hil.loop.values import Arrival, Belief, Layout, Measurement, Plan, Settings
+from hil.loop.values import Belief, Layout, Measurement, PathMark, Plan, Settings
 from solver.arrays import Floats
 
 BENCH_MODEL_ERROR = 0.02  # of a channel's amplitude: phase noise and small errors of position
@@ -63,18 +63,18 @@ class ModelledSearch(Search):
     def wavelengths(self, layouts: Sequence[Layout], end: End) -> Floats:
         return positions_m(layouts, end) / self.setup.bench.wavelength_m
 
-    def uncertainty_deg(self, interferers: Sequence[Arrival]) -> float:
+    def uncertainty_deg(self, interferers: Sequence[PathMark]) -> float:
         """The user's, or ±1σ of the strongest interfering path's direction if that is wider."""
         stds = [std for path in interferers[:1] for std in path.direction_std if std < 1]
         width_deg = min(np.rad2deg(2 * max(stds, default=0.0)), WIDEST_ERROR_BAR_DEG)
         return max(self.settings.uncertainty_deg, float(width_deg))
 
 
-def marks(directions: Floats, stds: Floats, powers: Floats) -> tuple[Arrival, ...]:
+def marks(directions: Floats, stds: Floats, powers: Floats) -> tuple[PathMark, ...]:
     """The strongest paths, for display. A cosine that cannot be known has a deviation of 1."""
     stds = np.minimum(np.nan_to_num(stds, nan=1.0), 1.0)
     return tuple(
-        Arrival(
+        PathMark(
             (float(directions[path, 0]), float(directions[path, 1])),
             (float(stds[path, 0]), float(stds[path, 1])),
             float(10 * np.log10(powers[path] / powers.max())),

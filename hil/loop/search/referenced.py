@@ -17,7 +17,7 @@ from hil.loop.search.fields import (
 )
 from hil.loop.search.modelled import ModelledSearch, marks
 from hil.loop.search.sinr_process import expected_gain_db
-from hil.loop.values import Arrival, Belief, Layout, Plan
+from hil.loop.values import Belief, Layout, PathMark, Plan
 from solver.arrays import Complexes, Floats
 from solver.links import watts
 
@@ -129,12 +129,12 @@ def _drawn_field(fit: LinkFit, rx_wl: Floats, tx_wl: Floats, rng: np.random.Gene
     return fit.predict(rx_wl, tx_wl)[:, 0] + moves * errors * stds
 
 
-def _arrival_marks(fits: Sequence[LinkFit]) -> tuple[Arrival, ...]:
+def _arrival_marks(fits: Sequence[LinkFit]) -> tuple[PathMark, ...]:
     """Every antenna sees the same paths, so the first one's are shown."""
     return marks(fits[0].arrivals, fits[0].arrival_std, np.abs(fits[0].gains) ** 2) if fits else ()
 
 
-def _departure_marks(fits: Sequence[LinkFit]) -> tuple[Arrival, ...]:
+def _departure_marks(fits: Sequence[LinkFit]) -> tuple[PathMark, ...]:
     """Only a transmit antenna that moved can tell them."""
     fit = next((fit for fit in fits if np.isfinite(fit.departure_std).any()), None)
     return marks(fit.departures, fit.departure_std, np.abs(fit.gains) ** 2) if fit else ()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drivers.protocols import Pose
-from hil.loop.values import Arrival, Belief, Layout, Plan
+from hil.loop.values import Belief, Layout, PathMark, Plan
 from hil.views.scene import Scene
 from solver.problem import Design, Paths
 
@@ -33,8 +33,8 @@ def two_sources(channel_gains, interferer_w=1e-6):
         gains[:, None],
         noise_w=1e-12,
         uncertainty_deg=4.0,
-        wanted=(Arrival(WANTED, (0.01, 0.01), 0.0),),
-        interferers=(Arrival(INTERFERER, (0.01, 0.01), 0.0),),
+        wanted=(PathMark(WANTED, (0.01, 0.01), 0.0),),
+        interferers=(PathMark(INTERFERER, (0.01, 0.01), 0.0),),
         channel_gains=gains,
     )
     return Scene(WAVELENGTH_M, belief, power_dbm=30.0)

@@ -22,8 +22,7 @@ class Traffic:
 
     def legs(self, start_m: Floats, target_m: Floats) -> list[Floats] | None:
         """The layouts to move to in turn, ending on the target. None if there is no safe way."""
-        together = self._together(start_m, target_m, MOST_HALVINGS)
-        return together if together is not None else self._one_by_one(start_m, target_m)
+        return self.straight_legs(start_m, target_m) or self._one_by_one(start_m, target_m)
 
     def is_clear(self, start_m: Floats, end_m: Floats, *, in_step: bool = False) -> bool:
         """Whether a straight move is safe. `in_step` supposes that all controllers keep pace."""
@@ -42,7 +41,9 @@ class Traffic:
         """A pair that homing left too close may part, but not close in."""
         return np.minimum(self.clearance_m, np.linalg.norm(apart_m, axis=-1)) * (1 - ROUNDING)
 
-    def _together(self, start_m: Floats, end_m: Floats, halvings: int) -> list[Floats] | None:
+    def straight_legs(
+        self, start_m: Floats, end_m: Floats, halvings: int = MOST_HALVINGS
+    ) -> list[Floats] | None:
         """Legs along the straight way, short enough that no controller can get too far ahead."""
         if self.is_clear(start_m, end_m):
             return [end_m]
@@ -50,10 +51,10 @@ class Traffic:
             return None
         # Meeting half-way keeps separate controllers closer to being in step.
         middle_m = (start_m + end_m) / 2
-        first = self._together(start_m, middle_m, halvings - 1)
+        first = self.straight_legs(start_m, middle_m, halvings - 1)
         if first is None:
             return None
-        second = self._together(middle_m, end_m, halvings - 1)
+        second = self.straight_legs(middle_m, end_m, halvings - 1)
         return None if second is None else first + second
 
     def _one_by_one(self, start_m: Floats, target_m: Floats) -> list[Floats] | None:

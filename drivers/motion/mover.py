@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.motion.clearance import NO_CONTROLLER, Traffic
+from drivers.motion.swaps import legs_by_swaps
 from drivers.protocols import OnMotion, Pose, Rig
 from solver.arrays import Floats
 from solver.packing import extent_m
@@ -127,6 +128,7 @@ class Mover:
 
     def _way(self, start_m: Floats, target_m: Floats) -> list[Floats]:
         legs_m = self._traffic.legs(start_m, target_m)
+        legs_m = legs_m or legs_by_swaps(self._traffic, self._regions, start_m, target_m)
         if legs_m is None:
             raise DeviceError(
                 self._name,

@@ -154,7 +154,9 @@ class Cycles:
         if not self._left:
             return self._return_to(best)
         # The best of many noisy figures flatters its layout, so that is measured again.
-        again = self._check(self._solve("here", best.layout))
+        again = self._check(
+            self._solve("here", self._search.nearest_alike(self._here, best.layout))
+        )
         if best is before:
             return again if again.reading else before
         return again if sinr_db(again) >= sinr_db(before) else self._return_to(before)

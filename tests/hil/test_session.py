@@ -153,6 +153,20 @@ def test_a_journal_is_used_up_before_any_new_capture(session, events):
     assert [event.iq is None for event in of(again, Captured)][:6] == [True] * 5 + [False]
 
 
+def test_a_crowded_array_resumes_from_home_to_wherever_each_antenna_had_got(events):
+    bench = load_bench(
+        "paper", {"loop.max_layouts": 10, "signal.samples": 4096, "loop.tracking": False}
+    )
+    with Session(bench, subscribers=[events.append]) as first:
+        first.run(2)
+    again = []
+    with Session(bench, subscribers=[again.append]) as resumed:
+        resumed.run(2, journal=iter([event.measurement for event in of(events, Captured)][:10]))
+    assert [e.result for e in of(again, CycleFinished)] == [
+        e.result for e in of(events, CycleFinished)
+    ]
+
+
 def test_jog_then_measure_reports_the_read_back(session):
     session.jog("receiver", 1, (0.05001, -0.1))
     measurement = session.measure()

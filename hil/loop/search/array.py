@@ -77,6 +77,9 @@ class ArraySearch(ModelledSearch):
             batch += self.best_value([*visited, *batch], candidates, worth, 0.0)
         return territory.route(here, batch)
 
+    def nearest_alike(self, here: Layout, layout: Layout) -> Layout:
+        return self.territory.assigned(here, layout)
+
     def _has_settled(self, here: Layout) -> bool:
         """Whether the last batch left the earlier design as good as promised, and still best."""
         assert self.belief is not None

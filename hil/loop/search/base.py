@@ -55,6 +55,10 @@ class Search(ABC):
         """Whether no small update could bring the belief into line with this measurement."""
         return True
 
+    def nearest_alike(self, here: Layout, layout: Layout) -> Layout:
+        """The layout that is easiest to reach among those that are the same to this search."""
+        return layout
+
     def plan_as_measured(self, layout: Layout) -> Plan:
         """From this cycle's latest capture there, and no model."""
         measurement = next(m for m in reversed(self.recent) if same_layout(m.layout, layout))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hil.bench.load import PRESETS, load_bench, preset_path
+from hil.bench.load import is_preset, load_bench, preset_path
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.loop.events import RunStarted
@@ -22,7 +22,7 @@ class Opened:
 
 
 def is_run(source: str | Path) -> bool:
-    return not _is_preset(source) and Path(source).is_dir()
+    return not is_preset(source) and Path(source).is_dir()
 
 
 def open_source(source: str | Path, seed: int) -> Opened:
@@ -30,7 +30,7 @@ def open_source(source: str | Path, seed: int) -> Opened:
         preview = run_preview(source)
         events = read_events(Path(source), iq=True)
         return replace(preview, timeline=Timeline(preview.start, events))
-    path = preset_path(str(source).lower()) if _is_preset(source) else Path(source).resolve()
+    path = preset_path(str(source).lower()) if is_preset(source) else Path(source).resolve()
     return open_bench(load_bench(source), path, seed)
 
 
@@ -51,7 +51,3 @@ def run_preview(folder: str | Path) -> Opened:
         raise InputError(folder, "This run ended before it recorded anything.", "Open another.")
     start = initial_state(started.bench, known_tbs(started.bench, started.seed))
     return Opened(path.resolve().name, start, timeline=Timeline(start, ()))
-
-
-def _is_preset(source: str | Path) -> bool:
-    return isinstance(source, str) and source.lower() in PRESETS

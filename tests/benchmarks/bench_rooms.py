@@ -35,11 +35,21 @@ def stepper():
     raster = (int(side_m / (bench.wavelength_m / 4)) + 1) ** 2
     gains_db = [result.gain_db for result in results]
     gaps_db = [abs(result.predicted_sinr_db - result.sinr_after_db) for result in results]
-    yield Figure("stepper: mean measured gain, seeds 0 to 19", np.mean(gains_db[:20]), "dB", (">=", 3))
-    yield Figure("stepper: median gap from the prediction", np.median(gaps_db[:20]), "dB", ("<=", 1))
-    yield Figure("stepper: RMS error of the measured SINR", np.sqrt(np.mean(np.square(errors_db))), "dB")
+    yield Figure(
+        "stepper: mean measured gain, seeds 0 to 19", np.mean(gains_db[:20]), "dB", (">=", 3)
+    )
+    yield Figure(
+        "stepper: median gap from the prediction", np.median(gaps_db[:20]), "dB", ("<=", 1)
+    )
+    yield Figure(
+        "stepper: RMS error of the measured SINR", np.sqrt(np.mean(np.square(errors_db))), "dB"
+    )
     within = 100 * np.mean(np.array(shortfalls_db) <= 1)
-    yield Figure(f"stepper: of {ROOMS} rooms, within 1 dB of the best position", within, "%", (">=", 90))
+    yield Figure(
+        f"stepper: of {ROOMS} rooms, within 1 dB of the best position", within, "%", (">=", 90)
+    )
     yield Figure("stepper: mean shortfall from the best position", np.mean(shortfalls_db), "dB")
     yield Figure("stepper: mean moves", np.mean(moves))
-    yield Figure(f"stepper: most moves, over a raster's {raster}", max(moves) / raster, "", ("<=", 0.25))
+    yield Figure(
+        f"stepper: most moves, over a raster's {raster}", max(moves) / raster, "", ("<=", 0.25)
+    )

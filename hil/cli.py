@@ -38,9 +38,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack "±", or a user's letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), _unwind)
+    _hear_signals()
     try:
         build_app()(prog_name="fluidhil")
     except Exception as error:
@@ -49,6 +47,14 @@ def main() -> None:
             raise
         notices.print(f"Error: {_explain(error)}")
         sys.exit(status)
+
+
+def _hear_signals() -> None:
+    # A script's background job inherits SIGINT ignored, yet it must be able to stop a transmitter.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _unwind)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, _unwind)
 
 
 def _unwind(number: int, _frame: FrameType | None) -> NoReturn:

@@ -12,7 +12,8 @@ def command(monkeypatch, capsys):
     """The command line inside this process, which spares each test a start-up."""
 
     def call(*arguments):
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+        numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+        handlers = {number: signal.getsignal(number) for number in numbers}
         monkeypatch.setattr(sys, "argv", ["fluidhil", *map(str, arguments)])
         capsys.readouterr()
         with pytest.raises(SystemExit) as ended:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats
+from solver.evaluation import OFFSETS_PER_AXIS
 from solver.ground import require_served
 from solver.kernels.beams import best_beams
 from solver.kernels.downlink import serve
@@ -57,14 +58,15 @@ def form_beams(
         guess = state = first_state(model, at) if guess is None else model.new_state(guess)
         best_beams(*state, at, tolerance, slopes)
         users = len(state.link.targets)
-        jamming = worst_jamming(state.rx, at[model.lbs_antennas :], 1 + users, state.hull.rank, sky)
+        jamming = worst_jamming(state.rx, at[model.lbs_antennas :], sky)
         heard = np.abs(state.rx.sums[: 1 + users]) ** 2
         interference = 1 + heard[1:].sum() + jamming
         if best is None or heard[0] / interference > best.sinr:
             best = Beams(model, state, at, float(heard[0] / interference))
-        if jamming - sky.energies[model.offsets].max() <= unguarded * interference:
+        guarded = max(sky.energies[model.offsets].tolist())
+        if not jamming - guarded > unguarded * interference:
             break
-        model = model.guarding(_peaks(sky.energies, sky.energies[model.offsets].max()))
+        model = model.guarding(_peaks(sky.energies, guarded))
     assert best is not None
     return best
 
@@ -111,14 +113,13 @@ def _serve_users(beams: Beams) -> tuple[State, float]:
     return state, sinr
 
 
-def _peaks(energies: Floats, guarded: float) -> Ints:
-    """The local maxima over the square grid of offsets that stand above those already guarded."""
-    side = round(len(energies) ** 0.5)
-    padded = np.zeros((side + 2, side + 2))
-    grid = padded[1:-1, 1:-1]
-    grid[:] = energies.reshape(side, side)
-    around = np.maximum.reduce(
-        [padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
-    )
-    found = np.flatnonzero((grid >= around) & (grid > guarded))
-    return found[np.argsort(-energies[found], kind="stable")[:4]]
+def _peaks(energies: Floats, guarded: float) -> list[int]:
+    """The highest local maxima over the grid of offsets that stand above those already guarded."""
+    side = OFFSETS_PER_AXIS
+    framed = np.zeros((side + 2, side + 2))
+    grid = framed[1:-1, 1:-1]
+    grid[:] = energies[: side**2].reshape(side, side)
+    around = np.maximum(framed[:-2, 1:-1], framed[2:, 1:-1])
+    around = np.maximum(around, np.maximum(framed[1:-1, :-2], framed[1:-1, 2:]))
+    (found,) = ((grid >= around) & (grid > guarded)).ravel().nonzero()
+    return sorted(found.tolist(), key=lambda offset: -energies[offset])[:4]

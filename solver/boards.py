@@ -1,12 +1,13 @@
 """The grids that the search runs on: candidate sites, and the field tabulated at each."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats, Ints
-from solver.kernels.fields import tabulate
+from solver.arrays import Floats, Ints, aligned_zeros, padded
+from solver.kernels.fields import blend, tabulate
 from solver.kernels.scores import Board
 from solver.model import Model, State, Waves
 from solver.packing import extent_m, outline_m
@@ -26,7 +27,8 @@ MAX_LOUDNESS = 1e11  # louder interference would round the noise away, so it is 
 class Sites:
     """Where one end's antennas may go. Antennas alike in region and weights share their sites."""
 
-    points: Floats  # (2, P), in wavelengths
+    points: Floats  # (2, P), in wavelengths; the last few are padding
+    zones: Ints  # for each set of antennas alike: one of them, and their span of sites
     spans: Ints  # (N, 2)
     home: Ints  # (N,)
     basins: Floats  # (N,)
@@ -42,22 +44,25 @@ class Sites:
         Much of it means that only rare layouts do well, and those are hard to find.
         """
         weakest = self.streams[: max(len(self.streams) - len(self.home) + 1, 0)]
-        return float(np.vdot(weakest, weakest)) / len(self.loudness)
+        return float(np.vdot(weakest, weakest)) / self.zones[-1, 2]
 
     def hearing(self, interference: list[Waves]) -> "Sites":
         """The same sites, with that interference in as few streams as hold it."""
         if not any(waves.mix.size for waves in interference):
             return replace(self, streams=self.link[:0], loudness=np.ones_like(self.loudness))
-        table = np.concatenate([w.mix @ _table(w, self.points, self.spans) for w in interference])
-        powers, vectors = np.linalg.eigh(table @ table.conj().T / table.shape[1])
-        quieter = min(1.0, MAX_LOUDNESS / max(powers[-1], 1.0))
-        kept = vectors[:, powers * quieter > FAINT].conj().T * np.sqrt(quieter)
-        streams = _split(kept @ table)
-        loudness = 1 + np.einsum("dcp,dcp->p", streams, streams)
-        return replace(self, streams=streams, loudness=loudness)
+        size, row = len(self.loudness), 0
+        table = aligned_zeros(sum(len(waves.mix) for waves in interference), 2, size)
+        for waves in interference:
+            mix = np.ascontiguousarray(waves.mix)
+            blend(mix, _table(waves, self.points, self.zones), table[row : row + len(mix)])
+            row += len(mix)
+        streams = _principal_streams(table, self.zones[-1, 2])
+        parts = streams.reshape(-1, size)
+        return replace(self, streams=streams, loudness=1 + (parts * parts).sum(axis=0))
 
     def new_board(self, toll: float) -> Board:
         count, size, streams = len(self.home), len(self.loudness), len(self.streams)
+        work = aligned_zeros(9, size)
         return Board(
             points=self.points,
             link=self.link,
@@ -73,12 +78,12 @@ class Sites:
             amplitudes=np.empty(len(self.link), complex),
             rows=np.empty((count, streams), complex),
             wanted=np.empty(count, complex),
-            signal=np.zeros((2, size)),
-            residual=np.empty((2, size)),
-            floor=np.empty(size),
-            crowd=np.empty(size),
-            overlap=np.empty((2, size)),
-            scores=np.empty(size),
+            signal=work[0:2],
+            residual=work[2:4],
+            floor=work[4],
+            crowd=work[5],
+            overlap=work[6:8],
+            scores=work[8],
             factor=np.empty((count, count), complex),
             vector=np.empty(count, complex),
             mixture=np.empty(streams, complex),
@@ -96,6 +101,12 @@ class Grid:
     @property
     def home(self) -> Ints:
         return np.concatenate([self.tx.home, self.rx.home])
+
+    @cached_property
+    def sweep_work(self) -> int:
+        """The table entries visited in moving every antenna once."""
+        ends = self.tx, self.rx
+        return sum((b - a) * (len(end.streams) + 4) for end in ends for a, b in end.spans.tolist())
 
     def positions(self, layout: Ints) -> Floats:
         count = self.model.lbs_antennas
@@ -131,31 +142,52 @@ def build_grid(model: Model, home: Floats, pitches: tuple[float, float]) -> Grid
 
 def _mean_jamming(model: Model) -> list[Waves]:
     """The mean over the offsets stands in for their worst, which has no closed form."""
-    return [w._replace(mix=w.mix / np.sqrt(len(model.offsets))) for w in model.jammer_waves()]
+    mix = model.jammer.mix / len(model.offsets) ** 0.5
+    return [Waves(waves.directions, waves.weights, mix) for waves in model.jammer_waves()]
+
+
+def _principal_streams(table: Floats, sites: int) -> Floats:
+    """Fewer streams with the same covariance between sites, but for what is faint."""
+    parts = table.reshape(-1, table.shape[2])
+    products = parts @ parts.T / sites
+    gram = products[::2, ::2] + products[1::2, 1::2]
+    gram = gram + 1j * (products[1::2, ::2] - products[::2, 1::2])
+    (heard,) = (gram.diagonal().real >= FAINT / len(gram)).nonzero()  # spares the eigensolver
+    powers, vectors = np.linalg.eigh(gram[heard[:, None], heard])
+    quieter = MAX_LOUDNESS / powers.max(initial=MAX_LOUDNESS)
+    kept = vectors[:, powers * quieter > FAINT]
+    mix = np.zeros((kept.shape[1], len(gram)), complex)
+    mix[:, heard] = kept.conj().T * quieter**0.5
+    streams = aligned_zeros(len(mix), *table.shape[1:])
+    blend(mix, table, streams)
+    return streams
 
 
 def _sites(
     array: Array, wavelength_m: float, home: Floats, waves: list[Waves], pitch: float
 ) -> Sites:
-    alike: dict[tuple[Region, bytes], list[int]] = {}
     weights = np.concatenate([block.weights for block in waves], axis=1)
+    alike: dict[tuple[Region, bytes], list[int]] = {}
     for n, region in enumerate(array.regions):
         alike.setdefault((region, weights[n].tobytes()), []).append(n)
     shares = max(sum(not isinstance(region, Fixed) for region, _ in alike), 1)
     most = max(min(MAX_SITES, MAX_TABLE // max(weights.shape[1], 1)) // shares, 64)
     spans, homes = np.empty((len(home), 2), np.int64), np.empty(len(home), np.int64)
-    basins, blocks, first = np.empty(len(home)), [], 0
-    for (region, _), members in alike.items():
+    basins, zones, blocks, first = np.empty(len(home)), [], [], 0
+    for (region, _), listed in alike.items():
+        members = np.array(listed)
         spread = _spread(region, wavelength_m, home[members], pitch, most)
+        last = first + len(members) + len(spread)
         blocks += [home[members], spread]
-        homes[members] = first + np.arange(len(members))
-        spans[members] = first, first + len(members) + len(spread)
-        first += len(members) + len(spread)
-        basins[members] = _basin(region, len(spread))
-    points = np.ascontiguousarray(np.concatenate(blocks).T)
-    link = _split(_table(waves[0], points, spans))
-    spacing = float(array.min_spacing_m / wavelength_m)
-    return Sites(points, spans, homes, basins, spacing, link, link[:0], np.ones(first))
+        zones.append((listed[0], first, last))
+        homes[members], spans[members] = np.arange(first, first + len(members)), (first, last)
+        basins[members], first = _basin(region, len(spread)), last
+    points, bounds = aligned_zeros(2, padded(first)), np.array(zones, np.int64)
+    points.T[:first] = np.concatenate(blocks)
+    link, spacing = _table(waves[0], points, bounds), float(array.min_spacing_m / wavelength_m)
+    return Sites(
+        points, bounds, spans, homes, basins, spacing, link, link[:0], np.ones(len(points.T))
+    )
 
 
 def _basin(region: Region, sites: int) -> float:
@@ -171,7 +203,7 @@ def _spread(region: Region, wavelength_m: float, home: Floats, pitch: float, mos
         pitch = max(pitch / 4, extent_m(region) / wavelength_m / most)
     elif isinstance(region, Box):
         low, high = outline_m(region) / wavelength_m
-        sites = float(np.prod((high - low) / pitch + 1))
+        sites = math.prod(((high - low) / pitch + 1).tolist())
         if sites > most:
             # Too coarse a grid shows nothing, and one part of a vast region is much like another.
             pitch *= min(np.sqrt(sites / most), COARSEST)
@@ -181,19 +213,17 @@ def _spread(region: Region, wavelength_m: float, home: Floats, pitch: float, mos
             return Box((low[0], low[1]), tuple(low + window)).grid(pitch)
         # A small box can afford a finer grid.
         pitch /= next((finer for finer in (4, 2) if sites * finer**2 <= USUAL_AREA / pitch**2), 1)
-    return region.grid(pitch * wavelength_m) / wavelength_m
+    return _lattice_m(region, pitch * wavelength_m) / wavelength_m
 
 
-def _table(waves: Waves, points: Floats, spans: Ints) -> Complexes:
-    """(L, P): each wave at each site, as the antennas that may stand there see it."""
-    table = np.empty((len(waves.directions), points.shape[1]), complex)
-    tabulate(np.array(waves.directions.T, float, order="C"), points, table)
-    for (first, last), n in {tuple(span): n for n, span in enumerate(spans.tolist())}.items():
-        table[:, first:last] *= waves.weights[n, :, None]
+@lru_cache(maxsize=16)
+def _lattice_m(region: Region, pitch_m: float) -> Floats:
+    return region.grid(pitch_m)
+
+
+def _table(waves: Waves, points: Floats, zones: Ints) -> Floats:
+    """(L, 2, P): each wave at each site, as the antennas that may stand there see it."""
+    table = aligned_zeros(len(waves.directions), 2, points.shape[1])
+    directions = np.array(waves.directions, float, order="C")
+    tabulate(directions, np.ascontiguousarray(waves.weights), zones, points, table)
     return table
-
-
-def _split(table: Complexes) -> Floats:
-    parts = np.empty((len(table), 2, table.shape[1]))
-    parts[:, 0], parts[:, 1] = table.real, table.imag
-    return parts

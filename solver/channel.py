@@ -13,8 +13,7 @@ ORIGIN_M = np.zeros((1, 2))  # where a ground user's one antenna stands
 
 def steering(positions_m: Floats, directions: Floats, wavelength_m: float) -> Complexes:
     """exp(+jk r·u), of shape (..., N, L), for positions (..., N, 2) and cosines (..., L, 2)."""
-    cycles = np.asarray(positions_m) @ np.swapaxes(directions, -1, -2) / wavelength_m
-    return np.exp(2j * np.pi * cycles)
+    return np.exp(positions_m @ np.asarray(directions).mT * (2j * np.pi / wavelength_m))
 
 
 def channel(paths: Paths, rx_m: Floats, tx_m: Floats, wavelength_m: float) -> Complexes:
@@ -36,8 +35,9 @@ def user_channels(tbs: Tbs, lbs_m: Floats, wavelength_m: float) -> tuple[Complex
 
 def arrival_cosines(angles_deg: ArrayLike) -> Floats:
     """(cos el cos az, cos el sin az), for a level array, from (..., 2) elevations and azimuths."""
-    elevation, azimuth = np.moveaxis(np.deg2rad(angles_deg), -1, 0)
-    return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth)], -1)
+    angles = np.deg2rad(angles_deg)
+    cosines = np.cos(angles)
+    return cosines[..., :1] * np.concatenate([cosines[..., 1:], np.sin(angles[..., 1:])], axis=-1)
 
 
 def departure_cosines(angles_deg: ArrayLike) -> Floats:
@@ -86,10 +86,15 @@ def jammer_covariance(
 
 def offset_grid_deg(uncertainty_deg: float, per_axis: int) -> Floats:
     """(per_axis², 2) offsets over the uncertainty, edges included; just one if there is none."""
+    line = offset_line_deg(uncertainty_deg, per_axis)
+    return np.stack([np.repeat(line, len(line)), np.tile(line, len(line))], -1)
+
+
+def offset_line_deg(uncertainty_deg: float, count: int) -> Floats:
+    """One axis of that grid."""
     if uncertainty_deg == 0:
-        return np.zeros((1, 2))
-    line = np.linspace(-0.5, 0.5, per_axis) * uncertainty_deg
-    return np.stack([np.repeat(line, per_axis), np.tile(line, per_axis)], -1)
+        return np.zeros(1)
+    return (np.arange(count) / (count - 1) - 0.5) * uncertainty_deg
 
 
 def _weighted(responses: Complexes, weights: Complexes | None) -> Complexes:

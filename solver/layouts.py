@@ -41,11 +41,8 @@ def fixed_layout(array: Array, wavelength_m: float, name: str = "antennas") -> F
 
 def cold_layout(array: Array, wavelength_m: float, name: str) -> Floats:
     """Where a search starts: wide, but not so wide that a small error in angle spoils a null."""
-    wide_m, pitch_m = start_layout(array, name), max(COLD_PITCH * wavelength_m, array.min_spacing_m)
-    if gaps_m(wide_m).min() <= pitch_m * (1 + TOLERANCE):
-        return wide_m
-    closer_m = _compact_layout(array, pitch_m)
-    return wide_m if closer_m is None else closer_m.copy()
+    closer_m = _closer_layout(array, max(COLD_PITCH * wavelength_m, array.min_spacing_m))
+    return start_layout(array, name) if closer_m is None else closer_m.copy()
 
 
 def placement_faults(array: Array, positions_m: Floats) -> list[str]:
@@ -85,6 +82,15 @@ def _wide_layout(array: Array) -> Floats | None:
         if (layout_m := _fill(array, attempt)) is not None:
             return layout_m
     return squeeze(array)
+
+
+@lru_cache(maxsize=64)
+def _closer_layout(array: Array, pitch_m: float) -> Floats | None:
+    """None unless the wide layout is wider than that pitch."""
+    wide_m = _wide_layout(array)
+    if wide_m is None or gaps_m(wide_m).min() <= pitch_m * (1 + TOLERANCE):
+        return None
+    return _compact_layout(array, pitch_m)
 
 
 @lru_cache(maxsize=64)

@@ -1,19 +1,22 @@
 """A problem in the kernels' terms: lengths in wavelengths, noise and the LBS's power at 1."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats, Ints
-from solver.channel import arrival_cosines, jammer_streams, offset_grid_deg
+from solver.arrays import Complexes, Floats, Ints, aligned_zeros, padded
+from solver.channel import jammer_streams, offset_line_deg
 from solver.evaluation import OFFSETS_PER_AXIS
 from solver.ground import Ground, prepare_ground
 from solver.kernels.state import Downlink, Field, Hull, Placement, Sky
 from solver.packing import extent_m, groups, outline_m
 from solver.problem import Array, Problem
 from solver.regions import Box, Fixed, Ports, Rail, Region
+
+INAUDIBLE = 0.01  # jamming at all antennas together, over the noise at one
 
 
 class Waves(NamedTuple):
@@ -39,8 +42,9 @@ class Model:
     link_tx: Waves
     link_rx: Waves
     ground: Ground
-    jammer: Waves  # with no offset
-    sky_waves: Floats  # (L, 2, P): the jammer's paths at every offset that defines the worst case
+    jammer: Waves  # with no offset, and without the streams too faint to steer by
+    sky_mix: Complexes  # (streams, L): all of them, which the score needs
+    sky_waves: Floats  # (L, 2, P): the jammer's paths at the offsets of the worst case, padded
     offsets: Ints  # those of the P that the search guards against
     coupled: bool  # whether the ground users take part, or can be served afterwards at no cost
 
@@ -58,11 +62,12 @@ class Model:
     def uncoupled(self) -> "Model":
         return replace(self, coupled=False)
 
-    def guarding(self, offsets: Ints) -> "Model":
-        return replace(self, offsets=np.union1d(self.offsets, offsets))
+    def guarding(self, offsets: list[int]) -> "Model":
+        return replace(self, offsets=np.array(sorted({*self.offsets.tolist(), *offsets})))
 
     def jammer_waves(self) -> list[Waves]:
-        return [self.jammer._replace(directions=self.sky_waves[:, :, p]) for p in self.offsets]
+        _, weights, mix = self.jammer
+        return [Waves(self.sky_waves[:, :, p], weights, mix) for p in self.offsets.tolist()]
 
     def leak_waves(self) -> list[Waves]:
         """What each ground user that takes part hears of the LBS."""
@@ -75,7 +80,7 @@ class Model:
         """The TBS's beams at the aerial user, silent until a kernel forms them."""
         paths, antennas = self.ground.to_aerial, len(self.problem.aerial.regions)
         count = len(paths.gains) if self.coupled else 0
-        weights = _weights(paths.rx_weights, antennas, np.ones(len(paths.gains)))
+        weights = _weights(paths.rx_weights, antennas, len(paths.gains))
         users = len(self.ground.targets) if self.coupled else 0
         return Waves(paths.arrivals[:count], weights[:, :count], np.zeros((users, count), complex))
 
@@ -88,9 +93,8 @@ class Model:
         return State(tx, rx, hull, self.ground.new_downlink(self.coupled))
 
     def new_sky(self) -> Sky:
-        offsets = self.sky_waves.shape[2]
-        scratch = np.empty_like(self.sky_waves), np.empty((2, offsets))
-        return Sky(self.sky_waves, np.empty(offsets), *scratch)
+        work = aligned_zeros(len(self.sky_waves) + 2, *self.sky_waves.shape[1:])
+        return Sky(self.sky_waves, self.sky_mix, work[0, 0], work[2:], work[1])
 
     def join(self, lbs_m: Floats, aerial_m: Floats) -> Floats:
         """(N + M, 2) in wavelengths: the form of a layout inside the solver."""
@@ -126,9 +130,10 @@ def build_model(problem: Problem) -> Model:
     return Model(
         problem,
         _one_stream(link.departures, link.tx_weights, len(problem.lbs.regions), gains),
-        _one_stream(link.arrivals, link.rx_weights, receivers, np.ones(len(gains))),
+        _one_stream(link.arrivals, link.rx_weights, receivers, 1.0),
         ground,
-        jammer,
+        _audible(jammer),
+        jammer.mix,
         sky_waves,
         _first_offsets(problem) if sky_waves.shape[2] > 1 else np.zeros(1, np.int64),
         coupled=not ground.costless,
@@ -142,28 +147,36 @@ def _jammer(problem: Problem) -> tuple[Waves, Floats]:
             np.zeros((0, 2)), np.zeros((antennas, 0), complex), np.zeros((0, 0), complex)
         )
         return silent, np.zeros((0, 2, 1))
-    waves = Waves(
-        arrival_cosines(jammer.arrivals_deg),
-        _weights(jammer.rx_weights, antennas, np.ones(len(jammer.arrivals_deg))),
-        jammer_streams(jammer).T / np.sqrt(problem.noise_w),
-    )
     # The grid is a product of elevations and azimuths, so each needs its cosine only once.
-    line_deg = offset_grid_deg(jammer.uncertainty_deg, OFFSETS_PER_AXIS)[:OFFSETS_PER_AXIS, 1]
-    elevation, azimuth = np.deg2rad(np.asarray(jammer.arrivals_deg).T[:, :, None] + line_deg)
-    around = np.stack([np.cos(azimuth), np.sin(azimuth)], axis=1)
-    sky_waves = np.cos(elevation)[:, None, :, None] * around[:, :, None, :]
-    return waves, np.ascontiguousarray(sky_waves.reshape(len(elevation), 2, -1))
+    line_deg = offset_line_deg(jammer.uncertainty_deg, OFFSETS_PER_AXIS)
+    angles = np.deg2rad(np.asarray(jammer.arrivals_deg)[:, :, None] + line_deg)
+    around = np.cos(angles)
+    level = around[:, 0].copy()
+    around[:, 0], around[:, 1] = around[:, 1], np.sin(angles[:, 1])
+    paths, offsets = len(angles), len(line_deg) ** 2
+    sky_waves = aligned_zeros(paths, 2, padded(offsets) if offsets > 1 else 1)
+    sky_waves[..., :offsets] = (level[:, None, :, None] * around[:, :, None]).reshape(paths, 2, -1)
+    sky_waves[..., offsets:] = sky_waves[..., :1]
+    weights = _weights(jammer.rx_weights, antennas, paths)
+    mix = np.ascontiguousarray(jammer_streams(jammer).T) / problem.noise_w**0.5
+    return Waves(sky_waves[..., offsets // 2], weights, mix), sky_waves
+
+
+def _audible(jammer: Waves) -> Waves:
+    """Its streams come the weakest first."""
+    directions, weights, mix = jammer
+    heard = np.abs(mix) ** 2 @ (np.abs(weights) ** 2).sum(axis=0)
+    return Waves(directions, weights, mix[heard.cumsum() > INAUDIBLE])
 
 
 def _first_offsets(problem: Problem) -> Ints:
     """The corners, where the worst case lies unless the offsets turn the phases far."""
     assert problem.jammer is not None
-    turns = (
-        np.deg2rad(problem.jammer.uncertainty_deg) * _span_m(problem.aerial) / problem.wavelength_m
-    )
+    spread = math.radians(problem.jammer.uncertainty_deg)
+    turns = spread * _span_m(problem.aerial) / problem.wavelength_m
     per_axis = 2 if turns < 0.4 else 3 if turns < 1.2 else 5
-    line = np.arange(0, OFFSETS_PER_AXIS, (OFFSETS_PER_AXIS - 1) // (per_axis - 1), dtype=np.int64)
-    return (line[:, None] * OFFSETS_PER_AXIS + line).ravel()
+    line = range(0, OFFSETS_PER_AXIS, (OFFSETS_PER_AXIS - 1) // (per_axis - 1))
+    return np.array([row * OFFSETS_PER_AXIS + column for row in line for column in line])
 
 
 @lru_cache(maxsize=64)
@@ -174,13 +187,18 @@ def _span_m(array: Array) -> float:
 
 
 def _one_stream(
-    directions: Floats, weights: Complexes | None, antennas: int, gains: np.ndarray
+    directions: Floats, weights: Complexes | None, antennas: int, gains: np.ndarray | float
 ) -> Waves:
-    return Waves(directions, _weights(weights, antennas, gains), np.ones((1, len(gains)), complex))
+    paths = len(directions)
+    return Waves(directions, _weights(weights, antennas, paths) * gains, _ones(1, paths))
 
 
-def _weights(weights: Complexes | None, antennas: int, gains: np.ndarray) -> Complexes:
-    return (np.ones((antennas, 1), complex) if weights is None else weights + 0j) * gains
+def _weights(weights: Complexes | None, antennas: int, paths: int) -> Complexes:
+    return _ones(antennas, paths) if weights is None else weights + 0j
+
+
+def _ones(rows: int, columns: int) -> Complexes:
+    return np.zeros((rows, columns), complex) + 1  # several times as quick as np.ones
 
 
 def _field(blocks: list[Waves]) -> Field:

@@ -5,13 +5,12 @@ answer does not depend on how many threads run them. Scouts go out in growing wa
 their results show a rugged landscape.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,23 +34,24 @@ class Wave(NamedTuple):
     jamming: float  # and less jamming than this is beyond the array's nulls
 
 
-QUICK, ROUGH, FINE = Effort(16, 1e-4), Effort(60, 1e-4), Effort(100, 2e-5)
+QUICK, ROUGH, FINE = Effort(10, 1e-4), Effort(60, 1e-4), Effort(100, 4e-5)
 WAVES = (
-    Wave(2, 12, 1, QUICK, 0.90, 5.0),
-    Wave(2, 16, 1, ROUGH, 0.88, 10.0),
-    Wave(8, 16, 2, ROUGH, 0.88, 30.0),
+    Wave(2, 10, 1, QUICK, 0.90, 5.0),
+    Wave(2, 16, 1, ROUGH, 0.85, 10.0),
+    Wave(8, 16, 2, ROUGH, 0.85, 30.0),
     Wave(16, 20, 2, ROUGH, 0.90, np.inf),
     Wave(24, 20, 2, ROUGH, 0.0, 0.0),
 )
 # With one movable antenna, a scout's bans take it from each peak to the next.
 LONE_WAVES = (Wave(1, 20, 8, ROUGH, 0.9, 1.0), *[Wave(1, 64, 32, ROUGH, 0.9, np.inf)] * 2)
-PITCHES = (1 / 4, 1 / 8)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
+PITCHES = (1 / 4, 1 / 6)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
 LONE_PITCHES = (1 / 12, 1 / 12)
 SWEEPS = 3
 AGREEMENT = 0.003  # scouts whose rates are within this share have found the same optimum
 MISLED = 0.9  # a layout that keeps less of its SINR in the true worst case was badly guarded
 MAX_REFINEMENTS = 6
 MAX_WORK = 1e8  # table entries visited in one sweep, over all starts
+THREADED_WORK = 5e5  # a wave with less is over before another core has woken
 
 
 class Found(NamedTuple):
@@ -79,40 +79,37 @@ def multistart(task: Task) -> Design:
     found = [_polish(task, task.start, ROUGH)] if task.warm else []
     grid_sinrs: list[float] = []
     history: list[float] = []
-    with _mapper(task.threads) as map_scouts:
-        for wave in _waves(plain):
-            orders = _orders(task, plain, wave, found)
-            for report in map_scouts(partial(_scout, task, wave), orders):
-                found.append(report.best)
-                grid_sinrs += report.grid_sinrs
-            unguarded = _verify_leader(task, found)
-            history.append(found[0].beams.sinr)
-            if unguarded:
-                task = replace(task, model=task.model.guarding(np.array(unguarded)))
-                plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
-            elif _settled(plain, wave, found, grid_sinrs):
-                break
+    for wave in _waves(plain):
+        orders = _orders(task, plain, wave, found)
+        for report in _send_scouts(task, wave, orders):
+            found.append(report.best)
+            grid_sinrs += report.grid_sinrs
+        unguarded = _verify_leader(task, found)
+        history.append(found[0].beams.sinr)
+        if unguarded:
+            task = replace(task, model=task.model.guarding(unguarded))
+            plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
+        elif _settled(plain, wave, found, grid_sinrs):
+            break
     return task.finish(_converge(task, found[0].beams), history)
-
-
-@contextmanager
-def _mapper(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
-    if threads == 1:
-        yield map
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            yield pool.map
 
 
 def _waves(grid: Grid) -> Iterator[Wave]:
     first, *later = LONE_WAVES if grid.model.movers == 1 else WAVES
     yield first
-    per_start = sum(np.diff(end.spans).sum() * (len(end.streams) + 4) for end in (grid.tx, grid.rx))
     starts = 0
     for wave in later:
         starts += wave.scouts * wave.starts
-        if starts * per_start <= MAX_WORK:
+        if starts * grid.sweep_work <= MAX_WORK:
             yield wave
+
+
+def _send_scouts(task: Task, wave: Wave, orders: list[Order]) -> list[Report]:
+    scout, threads = partial(_scout, task, wave), min(task.threads, len(orders))
+    if threads == 1 or len(orders) * wave.starts * orders[0].grid.sweep_work < THREADED_WORK:
+        return list(map(scout, orders))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(scout, orders))
 
 
 def _verify_leader(task: Task, found: list[Found]) -> list[int]:
@@ -129,7 +126,7 @@ def _verify_leader(task: Task, found: list[Found]) -> list[int]:
         beams = form_beams(model, at, 1e-4, state)
         found[0] = Found(task.worth(at, beams.sinr), beams, True)
         if beams.sinr < MISLED * hoped and not unguarded:
-            unguarded = np.setdiff1d(beams.model.offsets, task.model.offsets).tolist()
+            unguarded = [p for p in beams.model.offsets.tolist() if p not in task.model.offsets]
 
 
 def _settled(grid: Grid, wave: Wave, found: list[Found], grid_sinrs: list[float]) -> bool:
@@ -173,8 +170,8 @@ def _scout(task: Task, wave: Wave, order: Order) -> Report:
     worths = sinrs
     if task.toll > 0:
         worths = np.array(list(map(task.worth, map(grid.positions, layouts), sinrs)))
-    _, distinct = np.unique(-worths.astype(np.float32), return_index=True)  # the best first
-    chosen = layouts[distinct[: wave.polishes]]
+    distinct = dict(zip(worths.astype(np.float32).tolist(), layouts, strict=True))
+    chosen = [distinct[worth] for worth in sorted(distinct, reverse=True)[: wave.polishes]]
     found = (_polish(task, grid.positions(layout), wave.effort) for layout in chosen)
     return Report(max(found, key=lambda one: one.worth), sinrs.tolist())
 

@@ -21,7 +21,7 @@ class Box:
 
     def nearest(self, points_m: Floats) -> Floats:
         """The closest allowed point to each of (..., 2) points."""
-        return np.clip(points_m, self.low_m, self.high_m)
+        return np.minimum(np.maximum(points_m, self.low_m), self.high_m)
 
     def grid(self, pitch_m: float) -> Floats:
         """(P, 2) allowed points, edges included, at most `pitch_m` apart along each axis."""

@@ -9,6 +9,9 @@ from solver.packing import outline_m
 from solver.problem import Array, Jammer, Paths, Problem, Tbs
 from solver.regions import Box
 
+# A field's name, its values or None if it is optional, and the shape that they must have.
+Expected = tuple[str, np.ndarray | None, tuple[int, ...]]
+
 
 def require_valid(problem: Problem) -> None:
     _require_amount("wavelength_m", problem.wavelength_m, positive=True)
@@ -17,11 +20,14 @@ def require_valid(problem: Problem) -> None:
     _require_array("lbs", problem.lbs)
     _require_array("aerial", problem.aerial)
     transmitters, receivers = len(problem.lbs.regions), len(problem.aerial.regions)
-    _require_paths("link", problem.link, receivers, transmitters)
+    expected = _of_paths("link", problem.link, receivers, transmitters)
     if problem.jammer is not None:
-        _require_jammer(problem.jammer, receivers)
+        _require_amount("jammer.uncertainty_deg", problem.jammer.uncertainty_deg)
+        expected += _of_jammer(problem.jammer, receivers)
     if problem.tbs is not None:
-        _require_tbs(problem.tbs, receivers, transmitters)
+        _require_tbs_amounts(problem.tbs)
+        expected += _of_tbs(problem.tbs, receivers, transmitters)
+    _require_values(expected)
 
 
 @lru_cache(maxsize=64)
@@ -33,40 +39,48 @@ def _require_array(field: str, array: Array) -> None:
         )
     for n, region in enumerate(array.regions):
         points_m, place = outline_m(region), f"{field}.regions[{n}]"
-        _require_values(place, points_m, (max(len(points_m), 1), 2))
+        _require_values([(place, points_m, (max(len(points_m), 1), 2))])
         if isinstance(region, Box) and (points_m[0] > points_m[1]).any():
             cause = f"the corner {region.low_m} is not below and left of {region.high_m}."
             raise InvalidProblemError(place, cause, "Put the smaller coordinates first.")
 
 
-def _require_paths(field: str, paths: Paths, receivers: int, transmitters: int) -> None:
+def _of_paths(field: str, paths: Paths, receivers: int, transmitters: int) -> list[Expected]:
     count = np.size(paths.gains)
-    _require_values(f"{field}.gains", paths.gains, (count,))
-    _require_values(f"{field}.departures", paths.departures, (count, 2))
-    _require_values(f"{field}.arrivals", paths.arrivals, (count, 2))
-    _require_values(f"{field}.rx_weights", paths.rx_weights, (receivers, count))
-    _require_values(f"{field}.tx_weights", paths.tx_weights, (transmitters, count))
+    return [
+        (f"{field}.gains", paths.gains, (count,)),
+        (f"{field}.departures", paths.departures, (count, 2)),
+        (f"{field}.arrivals", paths.arrivals, (count, 2)),
+        (f"{field}.rx_weights", paths.rx_weights, (receivers, count)),
+        (f"{field}.tx_weights", paths.tx_weights, (transmitters, count)),
+    ]
 
 
-def _require_jammer(jammer: Jammer, receivers: int) -> None:
+def _of_jammer(jammer: Jammer, receivers: int) -> list[Expected]:
     count = len(jammer.arrivals_deg)
-    _require_values("jammer.arrivals_deg", jammer.arrivals_deg, (count, 2))
-    _require_values("jammer.covariance_w", jammer.covariance_w, (count, count))
-    _require_values("jammer.rx_weights", jammer.rx_weights, (receivers, count))
-    _require_amount("jammer.uncertainty_deg", jammer.uncertainty_deg)
+    return [
+        ("jammer.arrivals_deg", jammer.arrivals_deg, (count, 2)),
+        ("jammer.covariance_w", jammer.covariance_w, (count, count)),
+        ("jammer.rx_weights", jammer.rx_weights, (receivers, count)),
+    ]
 
 
-def _require_tbs(tbs: Tbs, receivers: int, transmitters: int) -> None:
+def _of_tbs(tbs: Tbs, receivers: int, transmitters: int) -> list[Expected]:
     count = len(tbs.positions_m)
-    _require_values("tbs.positions_m", tbs.positions_m, (count, 2))
-    _require_paths("tbs.to_aerial", tbs.to_aerial, receivers, count)
+    expected: list[Expected] = [("tbs.positions_m", tbs.positions_m, (count, 2))]
+    expected += _of_paths("tbs.to_aerial", tbs.to_aerial, receivers, count)
+    for k, user in enumerate(tbs.users):
+        expected += _of_paths(f"users[{k}].from_tbs", user.from_tbs, 1, count)
+        expected += _of_paths(f"users[{k}].from_lbs", user.from_lbs, 1, transmitters)
+    return expected
+
+
+def _require_tbs_amounts(tbs: Tbs) -> None:
     if tbs.max_power_w is not None:
         _require_amount("tbs.max_power_w", tbs.max_power_w)
     for k, user in enumerate(tbs.users):
         _require_amount(f"users[{k}].min_rate", user.min_rate)
         _require_amount(f"users[{k}].noise_w", user.noise_w, positive=True)
-        _require_paths(f"users[{k}].from_tbs", user.from_tbs, 1, count)
-        _require_paths(f"users[{k}].from_lbs", user.from_lbs, 1, transmitters)
 
 
 def _require_amount(field: str, value: float, positive: bool = False) -> None:
@@ -75,10 +89,12 @@ def _require_amount(field: str, value: float, positive: bool = False) -> None:
         raise InvalidProblemError(field, f"it is {value}.", f"Give a finite number {least}.")
 
 
-def _require_values(field: str, values: np.ndarray | None, shape: tuple[int, ...]) -> None:
-    if values is None:
-        return
-    if np.shape(values) != shape:
-        raise InvalidProblemError(field, f"its shape is {np.shape(values)}.", f"Make it {shape}.")
-    if not np.isfinite(values).all():
+def _require_values(expected: list[Expected]) -> None:
+    given = {field: np.asarray(values) for field, values, _ in expected if values is not None}
+    for field, _, shape in expected:
+        if field in given and given[field].shape != shape:
+            cause = f"its shape is {given[field].shape}."
+            raise InvalidProblemError(field, cause, f"Make it {shape}.")
+    if not np.isfinite(np.concatenate([values.ravel() for values in given.values()])).all():
+        field = next(field for field, values in given.items() if not np.isfinite(values).all())
         raise InvalidProblemError(field, "a value is not finite.", "Remove any NaN or infinity.")

@@ -113,16 +113,20 @@ def invert_m_matrix(matrix: Floats) -> bool:
 @inner
 def superpose(table: Floats, amplitudes: Complexes, out: Floats) -> None:
     """out = Σ_l amplitudes[l]·table[l]. Shapes (L, 2, P) and (2, P): real and imaginary parts."""
-    count = table.shape[2]
-    for p in range(count):
-        out[0, p] = 0.0
-        out[1, p] = 0.0
-    for i in range(0, len(table), 2):  # two rows at a time halve the traffic on `out`
-        j = min(i + 1, len(table) - 1)
-        a, b = amplitudes[i], amplitudes[j] if j > i else 0j
+    count, odd = table.shape[2], len(table) % 2
+    if odd:
+        a = amplitudes[0]
         for p in range(count):
-            z = a * complex(table[i, 0, p], table[i, 1, p])
-            z += b * complex(table[j, 0, p], table[j, 1, p])
+            z = a * complex(table[0, 0, p], table[0, 1, p])
+            out[0, p], out[1, p] = z.real, z.imag
+    else:
+        for p in range(count):
+            out[0, p] = out[1, p] = 0.0
+    for i in range(odd, len(table), 2):  # two rows at a time halve the traffic on `out`
+        a, b = amplitudes[i], amplitudes[i + 1]
+        first, second = table[i], table[i + 1]
+        for p in range(count):
+            z = a * complex(first[0, p], first[1, p]) + b * complex(second[0, p], second[1, p])
             out[0, p] += z.real
             out[1, p] += z.imag
 

@@ -13,11 +13,11 @@ from solver.kernels.jit import inner, kernel
 from solver.kernels.state import Downlink, Field, Hull, Placement, Sky
 from solver.kernels.surrogate import coast, sweep
 
-PATIENCE = 4  # it has converged when this many iterations together gain under the tolerance
+PATIENCE = 3  # it has converged when this many iterations together gain under the tolerance
 OUTER_TOLERANCE = 5e-3
 INNER_TOLERANCE = 2e-4
-MAX_AERIAL_CYCLES = 10
-MAX_LBS_CYCLES = 3
+MAX_AERIAL_CYCLES = 30
+MAX_LBS_CYCLES = 2
 DUAL_STEPS = 40
 
 
@@ -153,7 +153,7 @@ def _update_receiver(rx: Field, aerial: Placement, hull: Hull, descent: Descent,
 def _worst_sinr(rx: Field, at: Floats, hull: Hull, sky: Sky) -> float:
     collect(rx)
     first = first_jammer_stream(rx, hull)
-    interference = 1 + worst_jamming(rx, at, first, hull.rank, sky)
+    interference = 1 + worst_jamming(rx, at, sky)
     for c in range(1, first):
         interference += power(rx.sums[c])
     return power(rx.sums[0]) / interference

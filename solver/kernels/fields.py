@@ -1,8 +1,8 @@
 """The field-response model at one end, and its derivatives with respect to position."""
 
-from solver.arrays import Complexes, Floats
+from solver.arrays import Complexes, Floats, Ints
 from solver.kernels.algebra import TURN, cis, power, scaled, superpose
-from solver.kernels.jit import inner, kernel
+from solver.kernels.jit import inlined, inner, kernel
 from solver.kernels.state import Field, Sky
 
 
@@ -30,7 +30,7 @@ def sense_all(tx: Field, rx: Field, at: Floats) -> None:
         sense(rx, m, at[count + m, 0], at[count + m, 1])
 
 
-@inner
+@inlined
 def remix(field: Field, c: int) -> None:
     """Bring stream c up to date with its amplitudes."""
     for n in range(len(field.beam)):
@@ -41,7 +41,7 @@ def remix(field: Field, c: int) -> None:
         field.streams[n, c] = total
 
 
-@inner
+@inlined
 def couple(source: Field, target: Field) -> None:
     """Make the target's stream 0 the link through the source's beam: H w, or vᴴ H."""
     for path in range(source.spans[0, 1]):
@@ -98,7 +98,7 @@ def gradient(field: Field, out: Floats) -> None:
         out[n, 1] = -2 * TURN * along_y
 
 
-@inner
+@inlined
 def expand(field: Field, n: int, c: int) -> tuple[float, float, float, float, float]:
     """The derivatives x, y, xx, xy and yy of |sums[c]|² along antenna n (appendix A)."""
     first, last = field.spans[c, 0], field.spans[c, 1]
@@ -129,9 +129,9 @@ def expand(field: Field, n: int, c: int) -> tuple[float, float, float, float, fl
 
 
 @kernel
-def worst_jamming(rx: Field, at: Floats, first: int, rank: int, sky: Sky) -> float:
-    """The jamming, from stream `first` on, after the combiner at every offset; and its peak."""
-    count = len(sky.energies)
+def worst_jamming(rx: Field, at: Floats, sky: Sky) -> float:
+    """The jamming after the combiner at every offset, and its peak."""
+    count, first = len(sky.energies), rx.weights.shape[1] - len(sky.waves)
     for p in range(count):
         sky.energies[p] = 0.0
     for path in range(len(sky.waves)):
@@ -139,13 +139,13 @@ def worst_jamming(rx: Field, at: Floats, first: int, rank: int, sky: Sky) -> flo
         for p in range(count):
             out[0, p] = out[1, p] = 0.0
         for m in range(len(at)):
-            weight, x, y = rx.beam[m] * rx.weights[m, rx.spans[first, 0] + path], at[m, 0], at[m, 1]
+            weight, x, y = rx.beam[m] * rx.weights[m, first + path], at[m, 0], at[m, 1]
             for p in range(count):
                 z = weight * cis(x * waves[0, p] + y * waves[1, p])
                 out[0, p] += z.real
                 out[1, p] += z.imag
-    for c in range(first, first + rank):
-        superpose(sky.paths, rx.mix[c], sky.stream)
+    for c in range(len(sky.mix)):
+        superpose(sky.paths, sky.mix[c], sky.stream)
         for p in range(count):
             sky.energies[p] += sky.stream[0, p] ** 2 + sky.stream[1, p] ** 2
     worst = 0.0
@@ -155,9 +155,24 @@ def worst_jamming(rx: Field, at: Floats, first: int, rank: int, sky: Sky) -> flo
 
 
 @kernel
-def tabulate(waves: Floats, points: Floats, out: Complexes) -> None:
-    """(W, P): each of (2, W) waves at each of (2, P) points."""
-    for w in range(waves.shape[1]):
-        u, v = waves[0, w], waves[1, w]
-        for p in range(points.shape[1]):
-            out[w, p] = cis(u * points[0, p] + v * points[1, p])
+def tabulate(waves: Floats, weights: Complexes, zones: Ints, points: Floats, out: Floats) -> None:
+    """(W, 2, P): each of (W, 2) waves at each of (2, P) points, real and imaginary parts apart.
+
+    A row of `zones` is an antenna, whose row of `weights` applies, and a span of the points.
+    """
+    for zone in range(len(zones)):
+        n, first, last = zones[zone, 0], zones[zone, 1], zones[zone, 2]
+        x, y = points[0, first:last], points[1, first:last]
+        for w in range(len(waves)):
+            u, v, weight = waves[w, 0], waves[w, 1], weights[n, w]
+            real, imaginary = out[w, 0, first:last], out[w, 1, first:last]
+            for p in range(len(x)):
+                z = weight * cis(u * x[p] + v * y[p])
+                real[p], imaginary[p] = z.real, z.imag
+
+
+@kernel
+def blend(mix: Complexes, table: Floats, out: Floats) -> None:
+    """The matrix product, for tables as `tabulate` makes them."""
+    for row in range(len(mix)):
+        superpose(table, mix[row], out[row])

@@ -32,3 +32,8 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """For a function that kernels call. It compiles faster, and from Python it runs as Python."""
     return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for one so short that passing it a tuple of arrays would cost as much again."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))

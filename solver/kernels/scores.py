@@ -11,10 +11,11 @@ import numpy as np
 
 from solver.arrays import Complexes, Floats, Ints
 from solver.kernels.algebra import cholesky, power, scaled, solve, superpose
-from solver.kernels.jit import inner
+from solver.kernels.jit import inlined, inner
 
 ANYWHERE = -1  # no site in particular; a start filled with it is drawn at random
 BAN = 1024.0  # added to `crowd`, above any number of neighbours
+SITE_BITS = 2**24 - 1  # no antenna has more sites
 
 
 class Board(NamedTuple):
@@ -70,7 +71,7 @@ def drop(board: Board, n: int, site: int) -> None:
         account(board, -1 / pivot, share)
 
 
-@inner
+@inlined
 def mark(board: Board, site: int, radius: float, amount: float) -> None:
     x, y = board.points[0, site], board.points[1, site]
     for p in range(len(board.crowd)):
@@ -112,39 +113,36 @@ def transmit(source: Board, target: Board) -> float:
     return sinr
 
 
-@inner
+@inlined
 def best_site(board: Board, n: int, others: float) -> int:
     """The free site where lifted antenna n adds most to the SINR of the `others`, or ANYWHERE."""
     first, last = board.spans[n, 0], board.spans[n, 1]
-    scores, crowd, floor = (
-        board.scores[first:last],
-        board.crowd[first:last],
-        board.floor[first:last],
-    )
+    scores, crowd = board.scores[first:last], board.crowd[first:last]
     real, imaginary = board.residual[0, first:last], board.residual[1, first:last]
+    floor = board.floor[first:last]
     for p in range(len(scores)):
-        gain = (real[p] ** 2 + imaginary[p] ** 2) / max(floor[p], 1.0)
-        scores[p] = gain if crowd[p] == 0 else -np.inf
+        scores[p] = (real[p] ** 2 + imaginary[p] ** 2) / max(floor[p], 1.0)
     if board.toll > 0:
         x, y = board.points[0, board.home[n]], board.points[1, board.home[n]]
         for p in range(len(scores)):
-            if crowd[p] == 0:
-                dx, dy = board.points[0, first + p] - x, board.points[1, first + p] - y
-                scores[p] = np.log1p(others + scores[p]) - board.toll * np.sqrt(dx * dx + dy * dy)
-    best, most = ANYWHERE, -np.inf
+            dx, dy = board.points[0, first + p] - x, board.points[1, first + p] - y
+            scores[p] = (1 + others + scores[p]) * np.exp(-board.toll * np.sqrt(dx * dx + dy * dy))
+    # Positive floats sort as their bits do. With its site in the last of those, a score's argmax is
+    # an integer maximum, which vectorises.
+    most = np.int64(-1)
     for p in range(len(scores)):
-        if scores[p] > most:
-            best, most = first + p, scores[p]
-    return best
+        ranked = (np.float64(scores[p]).view(np.int64) | SITE_BITS) - p
+        most = max(most, ranked if crowd[p] == 0 else np.int64(-1))
+    return ANYWHERE if most < 0 else first + SITE_BITS - int(most & SITE_BITS)
 
 
-@inner
+@inlined
 def gain_at(board: Board, site: int) -> float:
     residual = complex(board.residual[0, site], board.residual[1, site])
     return power(residual) / max(board.floor[site], 1.0)
 
 
-@inner
+@inlined
 def _weigh(board: Board) -> float:
     """Turn `vector` s into R⁻¹s, put that through the rows into `mixture`, and return sᴴR⁻¹s."""
     rows, vector = board.rows, board.vector
@@ -182,7 +180,7 @@ def influence(board: Board, n: int) -> tuple[float, complex]:
     return pivot, share
 
 
-@inner
+@inlined
 def account(board: Board, weight: float, share: complex) -> None:
     """Take an antenna's influence out of the scores, or with a negative weight put it in."""
     share = scaled(share, weight)

@@ -77,6 +77,7 @@ class Sky(NamedTuple):
     """The jammer's L paths at all P offsets that define the worst case."""
 
     waves: Floats  # (L, 2, P)
+    mix: Complexes  # (streams, L): all of them, even those too faint for the hull
     energies: Floats  # (P,)
     paths: Floats  # scratch (L, 2, P): real and imaginary parts
     stream: Floats  # scratch (2, P)

@@ -42,12 +42,17 @@ def ends_m(model, at):
     return np.split(at * model.problem.wavelength_m, [model.lbs_antennas])
 
 
-def test_the_polynomial_phasor_matches_numpy():
+def test_the_tables_match_numpy():
     rng = np.random.default_rng(0)
-    waves, points = rng.uniform(-1, 1, (2, 7)), rng.uniform(-5, 5, (2, 1001))
-    table = np.empty((7, 1001), complex)
-    fields.tabulate(waves, points, table)
-    np.testing.assert_allclose(table, np.exp(2j * np.pi * waves.T @ points), atol=1e-13, rtol=0)
+    waves, points = rng.uniform(-1, 1, (7, 2)), rng.uniform(-5, 5, (2, 1001))
+    weights, mix, table = gaussian(rng, 3, 7), gaussian(rng, 4, 7), np.empty((7, 2, 1001))
+    fields.tabulate(waves, weights, np.array([[2, 0, 600], [0, 600, 1001]]), points, table)
+    expected = np.exp(2j * np.pi * waves @ points) * weights[[2] * 600 + [0] * 401].T
+    np.testing.assert_allclose([1, 1j] @ table, expected, atol=3e-13, rtol=0)
+    for rows in (0, 6, 7):
+        blended = np.empty((4, 2, 1001))
+        fields.blend(mix[:, :rows].copy(), table[:rows], blended)
+        np.testing.assert_allclose([1, 1j] @ blended, mix[:, :rows] @ expected[:rows], atol=1e-11)
 
 
 def test_the_small_algebra_matches_numpy():
@@ -77,7 +82,7 @@ def test_the_small_algebra_matches_numpy():
 def test_the_fields_match_the_channel_model(seed):
     problem = replace(odd_problem(seed), tbs=None)
     model, at = at_start(problem)
-    (tx, rx, hull, _), sky = model.new_state(), model.new_sky()
+    (tx, rx, _, _), sky = model.new_state(), model.new_sky()
     fields.sense_all(tx, rx, at)
     lbs_m, aerial_m = ends_m(model, at)
     link = channel(problem.link, aerial_m, lbs_m, problem.wavelength_m) / problem.noise_w**0.5
@@ -86,8 +91,8 @@ def test_the_fields_match_the_channel_model(seed):
         offsets_deg = offset_grid_deg(problem.jammer.uncertainty_deg, 21)
         covariances = jammer_covariance(problem.jammer, aerial_m, problem.wavelength_m, offsets_deg)
         expected = (rx.beam @ covariances @ rx.beam.conj()).real / problem.noise_w
-        worst = fields.worst_jamming(rx, at[len(lbs_m) :], 1, hull.rank, sky)
-        np.testing.assert_allclose(sky.energies, expected, rtol=1e-6)
+        worst = fields.worst_jamming(rx, at[len(lbs_m) :], sky)
+        np.testing.assert_allclose(sky.energies[: len(expected)], expected, rtol=1e-6)
         assert worst == sky.energies.max()
 
 

@@ -51,7 +51,7 @@ AGREEMENT = 0.003  # scouts whose rates are within this share have found the sam
 MISLED = 0.9  # a layout that keeps less of its SINR in the true worst case was badly guarded
 MAX_REFINEMENTS = 6
 MAX_WORK = 1e8  # table entries visited in one sweep, over all starts
-THREADED_WORK = 5e5  # a wave with less is over before another core has woken
+THREADED_WORK = 1.5e6  # a wave with less is over before another core has woken
 
 
 class Found(NamedTuple):

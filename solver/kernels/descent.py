@@ -16,12 +16,12 @@ from solver.kernels.surrogate import coast, sweep
 PATIENCE = 3  # it has converged when this many iterations together gain under the tolerance
 OUTER_TOLERANCE = 5e-3
 INNER_TOLERANCE = 2e-4
-MAX_AERIAL_CYCLES = 30
-MAX_LBS_CYCLES = 2
+MAX_AERIAL_CYCLES = 40
 DUAL_STEPS = 40
 
 
 class Descent(NamedTuple):
+    lbs_cycles: int  # at most, in each outer iteration
     history: Floats  # (most outer iterations,): the best worst-case SINR after each
     best_at: Floats  # (N + M, 2): where that was reached, the LBS's antennas first
     limits: Floats  # (K,): the most of the LBS that each user may hear
@@ -66,7 +66,7 @@ def descend(
         tx.costs[0] = -1.0  # f₂ of P16
         for k in range(len(link.targets)):
             tx.costs[1 + k] = 0.0
-        for _ in range(MAX_LBS_CYCLES):
+        for _ in range(descent.lbs_cycles):
             if sweep(tx, lbs, descent.limits) < INNER_TOLERANCE:
                 break
         coast(tx, lbs, descent.trail[:count], tx_run)

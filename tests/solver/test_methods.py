@@ -119,7 +119,8 @@ def test_the_scale_of_the_powers_does_not_matter():
 
 
 @pytest.mark.parametrize("problem", [paper_problem(paths=4, scattering="sky"), odd_problem(1)])
-def test_the_answer_does_not_depend_on_the_threads(problem):
+def test_the_answer_does_not_depend_on_the_threads(problem, monkeypatch):
+    monkeypatch.setattr("solver.multistart.THREADED_WORK", 0)
     one, *others = (solve(problem, seed=3, threads=threads) for threads in (1, 2, 5))
     for other in others:
         assert other.history == one.history

@@ -64,7 +64,8 @@ def estimate_file(
     except UnfittableError as error:
         raise InputError(path, error.cause, error.remedy) from None
     seconds = time.perf_counter() - start
-    if fit.paths and (np.linalg.norm(fit.paths[0].twins[:, :2], axis=1) < HORIZON).any():
+    ambiguous = fit.paths and (np.linalg.norm(fit.paths[0].twins[:, :2], axis=1) < HORIZON).any()
+    if ambiguous and not measurement.from_a_run:  # there it is no mistake, and gets a note
         raise InputError(
             path,
             f"The direction is ambiguous: with a spacing of {_spacing_wl(positions_wl):.2f} "

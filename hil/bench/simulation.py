@@ -33,7 +33,7 @@ class ImpairmentsConfig(Model):
     iq_phase_deg: Number = Field(0.0, ge=0, le=20, description="They are off square by up to this.")
     adc_bits: int = Field(0, ge=0, le=24, description="Rounding and clipping. 0 has neither.")
     stale_buffers: int = Field(0, ge=0, le=64, description="Old blocks that wait in a radio.")
-    step_mm: Number = Field(0.0, ge=0, le=5, description="A stage stops on whole steps.")
+    step_mm: Number = Field(0.0, ge=0, le=1, description="A stage stops on whole steps.")
     backlash_mm: Number = Field(0.0, ge=0, le=20, description="The play in each axis.")
     travel_time: bool = Field(True, description="Moves take time when somebody watches.")
 

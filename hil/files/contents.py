@@ -16,3 +16,4 @@ class Contents:
     covariance: Complexes | None = None
     snapshot_count: int | None = None
     lines: tuple[int, ...] = ()  # for a table, the line of each position
+    from_a_run: bool = False  # a capture of the loop, at the positions that it recorded

@@ -32,6 +32,7 @@ class ArrayMeasurement:
     snapshots: Complexes | None  # (N, T)
     covariance: Complexes | None  # (N, N), Hermitian
     snapshot_count: int | None  # T, or how many a covariance averages if its file says
+    from_a_run: bool = False  # so the loop chose the positions, not the user
 
 
 def load_measurement(
@@ -62,7 +63,10 @@ def load_measurement(
     _check_layout(positions or path, positions_m, carrier_hz, contents.lines)
     if contents.snapshots is not None:
         snapshots = _snapshots(path, data, len(positions_m))
-        return ArrayMeasurement(positions_m, carrier_hz, snapshots, None, snapshots.shape[1])
+        count = snapshots.shape[1]
+        return ArrayMeasurement(
+            positions_m, carrier_hz, snapshots, None, count, contents.from_a_run
+        )
     covariance = _covariance(path, data, len(positions_m))
     return ArrayMeasurement(positions_m, carrier_hz, None, covariance, contents.snapshot_count)
 

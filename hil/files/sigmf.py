@@ -52,6 +52,7 @@ def read_sigmf(
         positions_m=None if position_count else _positions_m(recordings, geometry),
         frequency_hz=next(iter(tuned_hz - {None}), None),
         snapshots=_snapshots(path, recordings, position_count),
+        from_a_run=not position_count and bool(recordings[0].whole.positions_m),
     )
 
 

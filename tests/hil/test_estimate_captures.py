@@ -26,10 +26,16 @@ def stepper_captures(tmp_path_factory):
     return captures("stepper", tmp_path_factory.mktemp("stepper"))
 
 
-def test_two_antennas_far_apart_are_ambiguous_and_never_noise(stepper_captures):
+def test_a_runs_far_apart_antennas_give_a_path_that_is_called_ambiguous(stepper_captures):
     for capture in stepper_captures[:8]:
-        with pytest.raises(hil.InputError, match="The direction is ambiguous"):
-            hil.estimate_file(capture)
+        found = hil.estimate_file(capture)
+        assert len(found.paths) == 1
+        assert any(note.startswith("Path 1 is ambiguous") for note in found.notes)
+
+
+def test_the_same_spacing_from_the_user_is_refused(stepper_captures, tmp_path):
+    with pytest.raises(hil.InputError, match="The direction is ambiguous"):
+        hil.estimate_file(stepper_captures[0], positions=rail(tmp_path, 2, pitch_mm=250))
 
 
 def test_two_antennas_half_a_wavelength_apart_give_a_path_and_a_caution(stepper_captures, tmp_path):
@@ -39,15 +45,8 @@ def test_two_antennas_half_a_wavelength_apart_give_a_path_and_a_caution(stepper_
         assert "one phase difference" in found.notes[-1]
 
 
-def test_four_antennas_give_paths_or_are_ambiguous(tmp_path):
-    answers = []
-    for capture in captures("paper", tmp_path)[:8]:
-        try:
-            answers.append("paths" if hil.estimate_file(capture).paths else "nothing")
-        except hil.InputError as error:
-            answers.append(error.cause.partition(":")[0])
-    assert answers[0] == "paths"  # the first layout is a half-wavelength array
-    assert set(answers) <= {"paths", "The direction is ambiguous"}
+def test_every_capture_of_four_antennas_gives_paths(tmp_path):
+    assert all(hil.estimate_file(capture).paths for capture in captures("paper", tmp_path)[:8])
 
 
 def test_one_antenna_shows_no_direction(tmp_path):

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hil.errors import InputError
 from hil.files.documents import Model
+from hil.files.quantities import quoted
 from solver.regions import Box, Fixed, Ports, Rail, Region
 from solver.scenarios import MAX_ANTENNAS, MAX_DBM, MAX_PATHS, MAX_USERS
 
@@ -20,6 +21,13 @@ Angle = Annotated[float, Field(ge=-720, le=720)]
 Angles = tuple[Angle, Angle]  # elevation, azimuth
 Part = Annotated[float, Field(ge=-1e30, le=1e30)]
 Complex = tuple[Part, Part]
+
+
+def _no_text(count: object) -> object:
+    """Other numbers may be quoted, for the sake of a decimal comma."""
+    if isinstance(count, str):
+        raise ValueError(f"{quoted(count)} is the wrong type of value. Give a whole number.")
+    return count
 
 
 class BoxEntry(Model):
@@ -78,7 +86,7 @@ class UserPathEntry(Model):
 
 
 class MovableEntry(Model):
-    antennas: Annotated[int, Field(ge=1, le=MAX_ANTENNAS)] | None = None
+    antennas: Annotated[int, Field(ge=1, le=MAX_ANTENNAS), BeforeValidator(_no_text)] | None = None
     region_m: Length | None = None
     regions: Annotated[list[RegionEntry], Field(min_length=1, max_length=MAX_ANTENNAS)] | None = (
         None

@@ -116,6 +116,7 @@ def test_a_jammer_may_be_given_by_its_covariance():
     [
         ({"lbs__antenas": 2}, "lbs.antenas: There is no such key. Did you mean antennas?"),
         ({"lbs__antennas": 2.5}, "lbs.antennas: 2.5 is the wrong type"),
+        ({"lbs__antennas": "2"}, "lbs.antennas: '2' is the wrong type"),
         ({"lbs__antennas": True}, "lbs.antennas: true is the wrong type"),
         ({"lbs__antennas": 10**9}, "lbs.antennas: 1000000000 is out of range"),
         ({"lbs__antennas": ABSENT}, "lbs.antennas: This key is missing"),

@@ -147,14 +147,18 @@ def fit_independent(pairs: Correlations, count: int | None) -> tuple[Independent
             believed = model, fit
         elif gains[0] < PROMISING_SHARE * len(pairs.data) / 2:
             break
-    return believed
+    model, fit = believed
+    # The search was content to come within an error bar, which can leave a path on a node.
+    return model, refine(fit, 20, 1e-4 * len(pairs.data))
 
 
 def _refitted(fit: Fit, model: IndependentPaths, new: Floats) -> tuple[IndependentPaths, Fit]:
     """With new paths, and with the errors that they leave."""
     fit = solve(model, np.vstack([fit.parameters, new]), 0)
-    for _ in range(8):
-        fit = refine(fit, 20, 1.0)
+    for renewals in range(8):
+        start, fit = fit, refine(fit, 20, 1.0)
+        if renewals and fit is start:  # these errors are already those that it leaves
+            break
         before = model.variances
         model = IndependentPaths(model.pairs, fit.residual, fit.count + fit.parameters.size)
         fit = solve(model, fit.parameters, 0, fit.expansion)

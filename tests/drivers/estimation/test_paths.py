@@ -288,3 +288,11 @@ def test_indoor_recordings_beat_the_beamformer_and_admit_their_errors(shared):
         scores.append((found(fit)[0] - truth[0]) / fit.paths[0].direction_std)
     assert np.mean(errors) < 5
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 2
+
+
+@pytest.mark.parametrize("cosine", np.linspace(0.3, 0.5, 5))
+def test_a_fit_with_wide_error_bars_still_leaves_the_search_grid(cosine):
+    beat = 2 * np.exp(1j * np.pi * cosine)
+    covariance = np.array([[1, beat.conjugate()], [beat, 9]])  # as after unequal fading
+    (path,) = fit_paths(rail(2), covariance=covariance, snapshot_count=1000).paths
+    assert path.direction[0] == pytest.approx(cosine, abs=0.005)

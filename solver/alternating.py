@@ -31,7 +31,7 @@ def import_cvxpy() -> Any:
     except ImportError as error:
         raise InvalidProblemError(
             "method",
-            "fas-ao needs CVXPY, which is not installed.",
+            "the method fas-ao needs CVXPY, which is not installed.",
             'Run `pip install ".[cvx]"` in your clone of fluidhil, or choose another method.',
         ) from error
     return cvxpy

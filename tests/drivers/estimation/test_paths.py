@@ -290,7 +290,9 @@ def test_indoor_recordings_beat_the_beamformer_and_admit_their_errors(shared):
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 2
 
 
-@pytest.mark.parametrize("cosine", np.linspace(0.3, 0.5, 5))
+@pytest.mark.parametrize(
+    "cosine", [-0.09, -0.03, 0.04, 0.08]
+)  # so near 0 that the prior hardly pulls
 def test_a_fit_with_wide_error_bars_still_leaves_the_search_grid(cosine):
     beat = 2 * np.exp(1j * np.pi * cosine)
     covariance = np.array([[1, beat.conjugate()], [beat, 9]])  # as after unequal fading

@@ -34,7 +34,8 @@ class Wave(NamedTuple):
     jamming: float  # and less jamming than this is beyond the array's nulls
 
 
-QUICK, ROUGH, FINE = Effort(10, 1e-4), Effort(60, 1e-4), Effort(100, 4e-5)
+QUICK, ROUGH = Effort(10, 1e-4), Effort(60, 1e-4)
+FINE, FINEST = Effort(100, 4e-5), Effort(200, 5e-6)
 WAVES = (
     Wave(2, 10, 1, QUICK, 0.90, 5.0),
     Wave(2, 16, 1, ROUGH, 0.85, 10.0),
@@ -45,6 +46,7 @@ WAVES = (
 # With one movable antenna, a scout's bans take it from each peak to the next.
 LONE_WAVES = (Wave(1, 20, 8, ROUGH, 0.9, 1.0), *[Wave(1, 64, 32, ROUGH, 0.9, np.inf)] * 2)
 PITCHES = (1 / 4, 1 / 6)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
+HARD_PITCHES = (1 / 4, 1 / 8)  # once the first wave has not settled it
 LONE_PITCHES = (1 / 12, 1 / 12)
 SWEEPS = 3
 AGREEMENT = 0.003  # scouts whose rates are within this share have found the same optimum
@@ -80,6 +82,9 @@ def multistart(task: Task) -> Design:
     grid_sinrs: list[float] = []
     history: list[float] = []
     for wave in _waves(plain):
+        if history and pitches == PITCHES:
+            pitches = HARD_PITCHES
+            plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
         orders = _orders(task, plain, wave, found)
         for report in _send_scouts(task, wave, orders):
             found.append(report.best)
@@ -91,12 +96,15 @@ def multistart(task: Task) -> Design:
             plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
         elif _settled(plain, wave, found, grid_sinrs):
             break
-    return task.finish(_converge(task, found[0].beams), history)
+    # Beside a hard search, or the TBS's beams, a longer polish costs little.
+    effort = FINEST if len(history) > 1 or task.model.coupled else FINE
+    return task.finish(_converge(task, found[0].beams, effort), history)
 
 
 def _waves(grid: Grid) -> Iterator[Wave]:
     first, *later = LONE_WAVES if grid.model.movers == 1 else WAVES
-    yield first
+    # The grid only guesses at the TBS's beams, so there it takes more starts.
+    yield first._replace(starts=2 * first.starts) if grid.model.coupled else first
     starts = 0
     for wave in later:
         starts += wave.scouts * wave.starts
@@ -184,11 +192,11 @@ def _polish(task: Task, at: Floats, effort: Effort) -> Found:
     return Found(task.worth(at, sinr), Beams(task.model, state, at, sinr), False)
 
 
-def _converge(task: Task, beams: Beams) -> Beams:
+def _converge(task: Task, beams: Beams, effort: Effort) -> Beams:
     """Polish again for as long as it pays well, or the worst case moves to a new offset."""
     for _ in range(MAX_REFINEMENTS):
         state = beams.model.new_state(beams.state)
-        at, sinr = polished(replace(task, model=beams.model), state, beams.at, FINE)
+        at, sinr = polished(replace(task, model=beams.model), state, beams.at, effort)
         after = form_beams(beams.model, at, guess=state)
         if task.worth(at, after.sinr) < task.worth(beams.at, beams.sinr):
             return form_beams(beams.model, beams.at, guess=beams.state)

@@ -8,18 +8,24 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from hil.compilation import COMPILE, ensure_compiled
 from hil.files.problem import design_json, load_problem
+from solver import multistart
+from solver.errors import InfeasibleError
 from solver.kernels.geometry import settle
 from solver.layouts import start_layout
 from solver.methods import beamform, solve
 from solver.model import build_model
+from solver.scenarios import SCENARIOS, draw_problem
 from tests.benchmarks.figure import Figure, shared_folder
 from tests.solver.problems import bench_problem, paper_problem
 from tests.support import load_referee
@@ -36,6 +42,14 @@ SIZES = {
     "32 paths": {"paths": 32},
     "a region of 6 λ": {"region_wavelengths": 6},
     "a region of 12 λ": {"region_wavelengths": 12},
+}
+SKY = replace(SCENARIOS["paper"], paths=4, scattering="sky")
+CLUSTERED = replace(SKY, jammer_spread_deg=10)
+LIKE_THE_SETS = {
+    "authors": SCENARIOS["released"],
+    "clustered": CLUSTERED,
+    "rich": SKY,
+    "capped": replace(CLUSTERED, tbs_max_power_dbm=8, min_rate=2),
 }
 PEAK_MEMORY = f"""
 import psutil, threading, time
@@ -58,6 +72,7 @@ def figures():
     yield cold_compilation()
     yield from speed()
     yield from rates()
+    yield from fresh_draws()
 
 
 def python(code, **variables):
@@ -170,3 +185,26 @@ def rates():
     rate, fixed = (mean_rate("authors", method, every=10) for method in ("fas-ao", "fpa"))
     yield Figure("authors, every tenth: fas-ao", rate, "bit/s/Hz", (">", fixed))
     yield Figure("constraints broken in all those designs", len(broken), "", ("<=", 0))
+
+
+def long_search(problem):
+    """The best of three runs of every wave, on a finer grid and with a longer polish."""
+    effort, pitches = multistart.Effort(300, 2e-6), (1 / 6, 1 / 10)
+    changes = {"PITCHES": pitches, "HARD_PITCHES": pitches, "FINEST": effort}
+    with mock.patch.multiple(multistart, _settled=lambda *_: False, **changes):
+        return max(solve(problem, seed=seed).worst_case_rate for seed in (1, 2, 3))
+
+
+def fresh_draws():
+    for name, scenario in LIKE_THE_SETS.items():
+        rows = []
+        for seed in range(1000, 1020):
+            with suppress(InfeasibleError):
+                problem = draw_problem(scenario, seed)
+                design = solve(problem)
+                best = max(long_search(problem), design.worst_case_rate)
+                rows.append((design.worst_case_rate, best, design.seconds))
+        rate, best, seconds = np.mean(rows, axis=0)
+        label = f"{len(rows)} fresh draws like {name}: multistart"
+        yield Figure(f"{label}, of a long search", 100 * rate / best, "%", (">=", 99))
+        yield Figure(f"{label}, time", seconds * 1e3, "ms")

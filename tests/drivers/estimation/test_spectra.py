@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 from drivers.estimation.spectra import bartlett, capon, music
 from tests.drivers.estimation.scenes import layouts, waves
@@ -14,8 +15,8 @@ def covariance(positions, directions):
 
 
 def peaks(spectrum):
-    inner = spectrum[1:-1]
-    return CUT[1:-1, 0][(inner > spectrum[:-2]) & (inner > spectrum[2:])]
+    """A flat top counts once: midway between equal sources, two samples can tie exactly."""
+    return CUT[find_peaks(spectrum)[0], 0]
 
 
 def test_spectra_match_their_textbook_formulas():

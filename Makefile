@@ -16,7 +16,7 @@ demo: $(READY)
 # Compiling first keeps the test processes from each doing it.
 test: $(READY)
 	bash .ci/system-packages tests
-	$(BIN)/python -c "from hil.compilation import ensure_compiled; ensure_compiled(print)"
+	$(BIN)/python -c "from hil.loop.compilation import ensure_compiled; ensure_compiled(print)"
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: $(READY)

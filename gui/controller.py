@@ -18,16 +18,16 @@ from gui.sources import Opened, open_bench, open_source
 from gui.worker import Worker
 from hil.bench.load import override
 from hil.bench.model import Bench, End
-from hil.calibrate import calibrate, require_calibratable, uncalibrated
-from hil.compilation import ensure_compiled
 from hil.errors import InputError
 from hil.loop import events
+from hil.loop.compilation import ensure_compiled
 from hil.loop.values import Settings
+from hil.pictures.views.link import measured_sinr_db
+from hil.pictures.views.state import RunState
+from hil.pictures.views.timeline import Timeline
+from hil.procedures.calibrate import calibrate, require_calibratable, uncalibrated
 from hil.records.folder import new_run_folder
-from hil.session import Session, settings_of
-from hil.views.link import measured_sinr_db
-from hil.views.state import RunState
-from hil.views.timeline import Timeline
+from hil.station.session import Session, settings_of
 
 POLL_S = 0.05
 SPLITTER_REQUEST = (

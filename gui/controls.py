@@ -9,8 +9,8 @@ from gui.views.view import View
 from gui.widgets import button, choice, column, number, row, set_options
 from hil.bench.antennas import AntennaConfig
 from hil.bench.model import ENDS, End
-from hil.session import method_names
-from hil.views.state import RunState
+from hil.pictures.views.state import RunState
+from hil.station.session import method_names
 
 SPEEDS = {"Real time": 1.0, "5 × real time": 5.0, "30 × real time": 30.0, "Instant": None}
 FARTHEST_MM = 100_000

@@ -4,7 +4,7 @@ import threading
 from dataclasses import replace
 from typing import Any, Literal
 
-from hil.views.state import LogLine, RunState, Update, digested, fold
+from hil.pictures.views.state import LogLine, RunState, Update, digested, fold
 
 
 class Feed:

@@ -4,7 +4,7 @@ import threading
 import time
 
 from hil.loop.events import Captured, CycleFinished, Event, Progress
-from hil.session import Session
+from hil.station.session import Session
 
 DEFAULT_SPEEDUP = 30.0
 FINAL_MOVE_SPEEDUP = 4.0  # the move that lands the null is the one to watch

@@ -9,7 +9,7 @@ from hil.bench.load import override
 from hil.bench.model import Bench
 from hil.loop.events import Event, RunStarted
 from hil.records.recorder import Recorder
-from hil.session import Session
+from hil.station.session import Session
 
 ENDLESS_IQ_MB = 200.0  # kept of a run with no end, unless the bench file sets a limit
 

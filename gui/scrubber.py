@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QSlider, QWidget
 
 from gui.controller import Controller
 from gui.widgets import button, label, row
-from hil.views.timeline import Timeline
+from hil.pictures.views.timeline import Timeline
 
 STEP_MS = 120
 

@@ -7,10 +7,10 @@ from hil.bench.load import is_preset, load_bench, preset_path
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.loop.events import RunStarted
+from hil.pictures.views.state import RunState, initial_state
+from hil.pictures.views.timeline import Timeline
 from hil.records.reader import read_events
-from hil.session import known_tbs, settings_of
-from hil.views.state import RunState, initial_state
-from hil.views.timeline import Timeline
+from hil.station.session import known_tbs, settings_of
 
 
 @dataclass(frozen=True, eq=False)

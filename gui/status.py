@@ -12,7 +12,7 @@ from gui.views.view import View
 from gui.widgets import column
 from hil.bench.wiring import rig_load, tx_roles
 from hil.loop.territory import same_layout
-from hil.views.state import KEPT_LINES, LogLine, RunState
+from hil.pictures.views.state import KEPT_LINES, LogLine, RunState
 
 LOG_STYLES = {
     "info": ("· ", theme.MUTED),

@@ -9,7 +9,7 @@ from gui import theme
 from gui.controller import Controller
 from gui.views.view import View
 from gui.widgets import button, label, row
-from hil.views.state import RunState
+from hil.pictures.views.state import RunState
 
 LIGHTS = {
     "▲ TRANSMITTING": f"background: {theme.YELLOW}; color: black",

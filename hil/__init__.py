@@ -7,22 +7,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from drivers.errors import DeviceError
-    from hil.api import Run, export_run, load_run, replay, resume, run, write_report
-    from hil.bench.load import load_bench
-    from hil.bench.model import Bench
-    from hil.errors import InputError, RunError
-    from hil.estimate import estimate_file
-    from hil.files.problem import load_problem
-    from hil.loop.events import CycleFinished, Notice
-    from hil.loop.values import CycleResult
-    from hil.solving import beamform, solve
-    from hil.sweep.run import run_sweep
     from solver.errors import InfeasibleError, InvalidProblemError
     from solver.methods import method_names, register_method
     from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
     from solver.regions import Box, Fixed, Ports, Rail
     from solver.scenarios import SCENARIOS, Scenario, draw_problem
+
+    from drivers.errors import DeviceError
+    from hil.api import Run, export_run, load_run, replay, resume, run, write_report
+    from hil.bench.load import load_bench
+    from hil.bench.model import Bench
+    from hil.errors import InputError, RunError
+    from hil.files.problem import load_problem
+    from hil.loop.events import CycleFinished, Notice
+    from hil.loop.solving import beamform, solve
+    from hil.loop.values import CycleResult
+    from hil.measurements.estimate import estimate_file
+    from hil.studies.run import run_sweep
 
 __all__ = [
     "SCENARIOS",
@@ -71,12 +72,12 @@ _HOMES = {
     "hil.bench.load": ("load_bench",),
     "hil.bench.model": ("Bench",),
     "hil.errors": ("InputError", "RunError"),
-    "hil.estimate": ("estimate_file",),
+    "hil.measurements.estimate": ("estimate_file",),
     "hil.files.problem": ("load_problem",),
     "hil.loop.events": ("CycleFinished", "Notice"),
     "hil.loop.values": ("CycleResult",),
-    "hil.solving": ("beamform", "solve"),
-    "hil.sweep.run": ("run_sweep",),
+    "hil.loop.solving": ("beamform", "solve"),
+    "hil.studies.run": ("run_sweep",),
     "solver.errors": ("InfeasibleError", "InvalidProblemError"),
     "solver.methods": ("method_names", "register_method"),
     "solver.problem": ("Array", "Design", "GroundUser", "Jammer", "Paths", "Problem", "Tbs"),

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from hil.bench.load import load_bench
 from hil.bench.model import Bench
-from hil.compilation import ANNOUNCEMENT
 from hil.errors import InputError
+from hil.loop.compilation import ANNOUNCEMENT
 from hil.loop.events import CycleFinished, Event, Notice, Subscriber
 from hil.loop.values import CycleResult
 from hil.records.export import export_run
@@ -59,7 +59,7 @@ def replay(
 
 def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: int = 1) -> Path:
     """One self-contained page that draws that cycle, by default `report.html` inside the run."""
-    from hil.report.page import write_page  # matplotlib is slow to load
+    from hil.pictures.report.page import write_page  # matplotlib is slow to load
 
     return write_page(Path(folder), None if out is None else Path(out), _whole("cycle", cycle, 1))
 

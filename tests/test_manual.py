@@ -12,14 +12,14 @@ import typer
 from pydantic import BaseModel
 
 import hil
-from hil.cli import build_app
+from hil.cli.app import build_app
 from tests.hil.loop.truth import trial
 from tests.support import fluidhil, json_lines
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
     path.name: path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
 
 
@@ -98,7 +98,7 @@ def test_every_key_of_a_bench_file_is_described():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    folder = ROOT if page == "README.md" else ROOT / "docs"
+    folder = ROOT if page == "README.md" else next((ROOT / "docs").rglob(page)).parent
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
         assert (folder / target).exists(), target
         if anchor:

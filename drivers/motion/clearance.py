@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
-
 from solver.arrays import Floats, Ints
 
 NO_CONTROLLER = -1

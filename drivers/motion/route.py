@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-
 from solver.arrays import Floats, Ints
 
 RESTARTS = 6

@@ -14,10 +14,10 @@ from gui.views.view import View
 from gui.widgets import choice, column, row
 from hil.bench.model import End
 from hil.loop.values import Layout
-from hil.views import regions
-from hil.views.link import measured_sinr_db, state_sinr_db
-from hil.views.maps import field_map
-from hil.views.state import RunState
+from hil.pictures.views import regions
+from hil.pictures.views.link import measured_sinr_db, state_sinr_db
+from hil.pictures.views.maps import field_map
+from hil.pictures.views.state import RunState
 
 MM = 1000
 MAP_RANGE_DB = 30

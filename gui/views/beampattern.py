@@ -15,10 +15,10 @@ from gui.views.view import View
 from gui.widgets import column, label, yielding
 from hil.loop.territory import same_layout
 from hil.loop.values import Layout
-from hil.views import patterns
-from hil.views.link import measured_sinr_db
-from hil.views.patterns import Cut, Pattern
-from hil.views.state import RunState
+from hil.pictures.views import patterns
+from hil.pictures.views.link import measured_sinr_db
+from hil.pictures.views.patterns import Cut, Pattern
+from hil.pictures.views.state import RunState
 
 SKY_RANGE_DB = 30.0
 CUT_RANGE_DB = 45

@@ -10,9 +10,9 @@ from gui.plot import Floats
 from gui.views.sky import Sky, direction_text
 from gui.views.view import View
 from gui.widgets import choice, column, label, row, yielding
-from hil.views.patterns import marks
-from hil.views.spectrum import Estimator, Source, spatial_spectrum_db
-from hil.views.state import RunState
+from hil.pictures.views.patterns import marks
+from hil.pictures.views.spectrum import Estimator, Source, spatial_spectrum_db
+from hil.pictures.views.state import RunState
 
 RANGE_DB = 30
 

@@ -10,8 +10,8 @@ from gui.plot import Plot
 from gui.views.view import View
 from gui.widgets import column, label, row
 from hil.loop.values import Measurement, Plan
-from hil.views.link import history, rate, sinr_for_rate_db
-from hil.views.state import RunState
+from hil.pictures.views.link import history, rate, sinr_for_rate_db
+from hil.pictures.views.state import RunState
 
 MOST_MARKED_CYCLES = 40
 FIGURES = ("Cycle", "SINR (dB)", "bit/s/Hz", "EVM (%)", "BER", "Bits")

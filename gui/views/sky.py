@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QGraphicsItem, QStyleOptionGraphicsItem, QWidget
 
 from gui import theme
 from gui.plot import Columns, DragPlot, Floats, Picture, grid_columns, small_font
-from hil.views.patterns import polar_deg, sky_axis
+from hil.pictures.views.patterns import polar_deg, sky_axis
 
 CACHED = QGraphicsItem.CacheMode.DeviceCoordinateCache
 NOWHERE = np.zeros((0, 2))

@@ -6,7 +6,7 @@ from gui import theme
 from gui.plot import Floats, Plot
 from gui.views.view import View
 from gui.widgets import row
-from hil.views.state import RunState
+from hil.pictures.views.state import RunState
 
 
 class Series(Plot):

@@ -8,8 +8,8 @@ from gui.colour_bar import ColourBar, with_colour_bar
 from gui.plot import Picture, Plot, grid_columns
 from gui.views.view import View
 from gui.widgets import choice, column, label, row, set_options, yielding
-from hil.views.spectrum import Spectrum
-from hil.views.state import KEPT_SPECTRA, RunState
+from hil.pictures.views.spectrum import Spectrum
+from hil.pictures.views.state import KEPT_SPECTRA, RunState
 
 OFFSET_LABEL = "Offset (MHz)"
 WARNED_CAPTURES = 8  # a warning outlasts its capture, which may be on show for one frame only

@@ -2,7 +2,7 @@
 
 from PyQt5.QtWidgets import QWidget
 
-from hil.views.state import RunState
+from hil.pictures.views.state import RunState
 
 
 class View(QWidget):

@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from solver.arrays import Complexes
+from solver.channel import channel
+from solver.links import watts
+from solver.problem import Tbs
 
 from drivers.protocols import Samples
 from drivers.signal.analysis import read_capture
 from drivers.signal.frame import Frame, build_frame
 from drivers.signal.reading import Reading
+from hil.bench.calibration import Calibration
 from hil.bench.model import Bench
-from hil.calibration import Calibration
 from hil.loop.values import Beams, Measurement
-from solver.arrays import Complexes
-from solver.channel import channel
-from solver.links import watts
-from solver.problem import Tbs
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
+from solver.links import watts
 
 from drivers.errors import DeviceError
 from drivers.motion.mover import together
-from drivers.pluto.limits import MIN_TX_GAIN_DB, TX_GAIN_STEP_DB
 from drivers.protocols import Radio, Samples
+from drivers.radios.pluto.limits import MIN_TX_GAIN_DB, TX_GAIN_STEP_DB
 from drivers.signal.frame import BACKOFF_DB
 from drivers.signal.noise import band_noise, cycle_length, tone
 from hil.bench.wiring import tx_roles
@@ -16,7 +17,6 @@ from hil.loop.control import Control
 from hil.loop.events import Notice, Subscriber, TransmitChanged
 from hil.loop.setup import Setup, sent_w
 from hil.loop.values import Beams
-from solver.links import watts
 
 
 class Transmitters:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hil.bench.load import is_preset, override
 from hil.bench.model import Bench
-from hil.compilation import ensure_compiled
 from hil.errors import InputError
+from hil.loop.compilation import ensure_compiled
 from hil.loop.events import RunEnded, RunStarted, Subscriber
 from hil.loop.replay import replay_events
 from hil.loop.values import CycleResult
@@ -17,7 +17,7 @@ from hil.records.reader import read_events
 from hil.records.recorder import Recorder
 from hil.records.schema import NAMES, STEPS
 from hil.records.summary import Summary, summarise
-from hil.session import Session, settings_of, setup_of
+from hil.station.session import Session, settings_of, setup_of
 
 log = logging.getLogger(__name__)
 

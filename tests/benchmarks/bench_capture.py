@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from drivers.pluto.radio import PlutoRadio
 from drivers.protocols import Tuning
+from drivers.radios.pluto.radio import PlutoRadio
 from sim_backend.iiod.server import IiodEmulator
 from tests.benchmarks.figure import Figure
 

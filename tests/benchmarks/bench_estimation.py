@@ -131,7 +131,7 @@ def cpu_seconds(work):
 
 
 def draw_error_against_snr(trials=200):
-    from hil.figures.output import BLACK, BLUE, ORANGE, blank_figure
+    from hil.pictures.figures.output import BLACK, BLUE, ORANGE, blank_figure
 
     snrs_db = [0, 5, 10, 15, 20, 30, 40]
     found = [accuracy(snr_db, trials) for snr_db in snrs_db]

@@ -11,11 +11,11 @@ import psutil
 
 from hil import api
 from hil.bench.load import load_bench
-from hil.emulation import emulate
 from hil.loop.events import CycleFinished, CycleStarted
+from hil.procedures.emulation.serve import emulate
 from hil.records.recorder import Recorder
 from hil.records.running import start_run
-from hil.session import Session
+from hil.station.session import Session
 from tests.benchmarks.figure import Figure
 from tests.hil.records.kills import kill_and_resume
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QEvent, Qt
 
+from hil.bench.calibration import load_calibration
 from hil.bench.load import load_bench
-from hil.calibration import load_calibration
 from hil.loop.events import Captured, CycleFinished, RunEnded
 from hil.records.reader import read_events
-from hil.session import Session
+from hil.station.session import Session
 from sim_backend.radio import SimulatedRadio
 from sim_backend.rigs import SimulatedStage
 

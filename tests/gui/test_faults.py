@@ -2,7 +2,7 @@ import pytest
 from PyQt5.QtCore import Qt
 
 from hil.bench.load import load_bench, preset_path
-from hil.emulation import emulate
+from hil.procedures.emulation.serve import emulate
 from tests.sim_backend.iiod.fakes import require_libiio
 
 

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QDialog
 
 from gui.feed import Feed
 from hil.loop.events import Captured, Moving, Phase, Progress
-from hil.session import Session
+from hil.station.session import Session
 
 
 @pytest.mark.parametrize("phase", get_args(Phase))

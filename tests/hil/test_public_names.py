@@ -6,7 +6,7 @@ import pytest
 
 import hil
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/python-api.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", hil.__all__)
@@ -21,7 +21,7 @@ def loaded_by(code):
 
 
 def test_the_help_page_loads_nothing_heavy():
-    assert not {"numpy", "pydantic"} & loaded_by("from hil.cli import build_app; build_app()")
+    assert not {"numpy", "pydantic"} & loaded_by("from hil.cli.app import build_app; build_app()")
 
 
 def test_a_simulated_run_loads_no_optional_library():

@@ -5,7 +5,7 @@ from drivers.conformance.radio import CLOSING_CHECKS, RADIO_CHECKS, TRANSMIT_CHE
 from drivers.conformance.rig import RIG_CHECKS
 from drivers.protocols import Pose
 from hil.bench.load import load_bench
-from hil.simulation import build_world, simulated_radio, simulated_rig
+from hil.station.simulation import build_world, simulated_radio, simulated_rig
 from sim_backend.clock import Clock
 
 STAGE_POSES = [Pose(np.array([at_m]), (None,)) for at_m in ([0.1, -0.05], [-0.12, 0.15])]

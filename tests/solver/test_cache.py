@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from numba.extending import is_jitted
-
 from solver import kernels
 from solver.kernels import cache
 

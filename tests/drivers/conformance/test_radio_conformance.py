@@ -8,7 +8,7 @@ import pytest
 
 from drivers.conformance import radio as checks
 from drivers.errors import DeviceError
-from tests.drivers.pluto.bench import Bench
+from tests.drivers.radios.pluto.bench import Bench
 
 ALL_CHECKS = checks.RADIO_CHECKS + checks.TRANSMIT_CHECKS + checks.CLOSING_CHECKS
 RADIOS = {

@@ -8,11 +8,11 @@ import pytest
 from drivers.conformance import rig as checks
 from drivers.errors import DeviceError, HaltedError
 from drivers.protocols import Pose
-from drivers.switch.rig import SwitchRig
+from drivers.rigs.switch.rig import SwitchRig
 from sim_backend.serial.switch import SwitchEmulator
-from tests.drivers.grbl.bench import FLAVOURS, at_mm, plane, stage
-from tests.drivers.switch.pixels import PIXELS, in_states
-from tests.drivers.switch.sketch import simulated_arduino
+from tests.drivers.rigs.grbl.bench import FLAVOURS, at_mm, plane, stage
+from tests.drivers.rigs.switch.pixels import PIXELS, in_states
+from tests.drivers.rigs.switch.sketch import simulated_arduino
 
 PLACES = [at_mm(10.001, 20), at_mm(45, 5.5), at_mm(0, 60)]
 STATES = [in_states(1), in_states(3), in_states(2)]

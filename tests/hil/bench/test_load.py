@@ -1,7 +1,7 @@
 import pytest
 
+from hil.bench.calibration import load_calibration
 from hil.bench.load import PRESETS, bench_toml, load_bench, preset_path
-from hil.calibration import load_calibration
 from hil.errors import InputError
 
 STEPPER = preset_path("stepper").read_text()

@@ -13,7 +13,7 @@ from hil.errors import InputError, RunError
 from hil.loop import events
 from hil.records.captures import write_capture
 from hil.records.reader import read_events
-from hil.session import Session
+from hil.station.session import Session
 from tests.hil.records.runs import contents, entries, interrupt_at, small_bench
 
 

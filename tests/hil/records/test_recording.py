@@ -17,15 +17,15 @@ import sigmf
 from hil import api
 from hil.bench.load import bench_data, bench_toml, preset_path
 from hil.errors import InputError, RunError
-from hil.files.measurement import load_measurement
 from hil.loop import events
+from hil.measurements.measurement import load_measurement
 from hil.records import recorder as recorder_module
 from hil.records import schema
 from hil.records.folder import LOCK, new_run_folder, read_bench
 from hil.records.log import LogWriter
 from hil.records.reader import read_events
 from hil.records.recorder import Recorder
-from hil.session import Session
+from hil.station.session import Session
 from tests.hil.records.runs import (
     assert_identical,
     contents,

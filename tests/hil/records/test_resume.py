@@ -11,7 +11,7 @@ from hil.errors import InputError, RunError
 from hil.loop import events
 from hil.loop.setup import Setup
 from hil.records.recorder import Recorder
-from hil.session import Session
+from hil.station.session import Session
 from tests.hil.records.kills import kill_and_resume
 from tests.hil.records.runs import contents, entries, interrupt_at, samples, small_bench, steps
 

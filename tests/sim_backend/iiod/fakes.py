@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from drivers.errors import DeviceError
-from drivers.pluto.library import check_library
+from drivers.radios.pluto.library import check_library
 from tests.support import require
 
 UNITY_GAIN_DB = 20

@@ -1,0 +1,1 @@
+"""The radios, one folder each."""

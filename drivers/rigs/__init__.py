@@ -1,0 +1,1 @@
+"""The stages and switches, one folder each."""

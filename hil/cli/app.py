@@ -1,0 +1,83 @@
+"""The `fluidhil` command: gathers the subcommands and turns failures into exit statuses."""
+
+import importlib
+import io
+import os
+import pkgutil
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import typer
+
+from hil.cli import commands
+from hil.cli.terminal import notices
+from hil.errors import FluidhilError, InputError
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # rich's help pages would double the start-up time
+    )
+    app.callback(help="A hardware-in-the-loop testbed for fluid (movable) antennas.")(lambda: None)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name)(getattr(module, found.name))
+    return app
+
+
+def main() -> None:
+    # Our matrices are small, so threads inside BLAS only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack "±", or a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    _hear_signals()
+    try:
+        build_app()(prog_name="fluidhil")
+    except Exception as error:
+        status = _exit_status(error)
+        if status is None:
+            raise
+        notices.print(f"Error: {_explain(error)}")
+        sys.exit(status)
+
+
+def _hear_signals() -> None:
+    # A script's background job inherits SIGINT ignored, yet it must be able to stop a transmitter.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _unwind)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, _unwind)
+
+
+def _unwind(number: int, _frame: FrameType | None) -> NoReturn:
+    """Leave through every `finally`, so that transmitters are silenced and stages halted."""
+    raise SystemExit(128 + number)
+
+
+def _exit_status(error: Exception) -> int | None:
+    from solver.errors import InfeasibleError, InvalidProblemError
+
+    from drivers.errors import DeviceError
+
+    if isinstance(error, InputError | InvalidProblemError):
+        return EXIT_BAD_INPUT
+    if isinstance(error, FluidhilError | DeviceError | InfeasibleError | OSError | MemoryError):
+        return EXIT_FAILED
+    return None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}. Check the path, its permissions and free space."
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Use fewer samples, antennas or workers, or a smaller file."
+    return str(error)

@@ -1,0 +1,21 @@
+"""`fluidhil report`: a run as one page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.terminal import results
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="[default: DIR/report.html]")
+    ] = None,
+    cycle: Annotated[int, typer.Option(metavar="N", min=1, help="The cycle to draw.")] = 1,
+) -> None:
+    """Write one self-contained HTML page about a run."""
+    from hil.pictures.report.page import write_page
+
+    results.print(str(write_page(folder, out, cycle)), soft_wrap=True)

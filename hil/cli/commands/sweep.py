@@ -1,0 +1,44 @@
+"""`fluidhil sweep`: a grid of parameters, methods and seeds, as one table."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.terminal import JsonFlag, SchedulerOption, WorkersOption, notices, print_json, results
+from hil.errors import RunError
+
+MAX_LINES_SHOWN = 100
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="SWEEP.toml")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: SWEEP-results, beside the file]")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a grid of parameters, methods and seeds. Run it again to carry on after a stop."""
+    from itertools import islice
+
+    from hil.cli.sweep_display import progress_bar, summary_table
+    from hil.studies.load import load_sweep
+    from hil.studies.run import carry_out, open_pool
+    from hil.studies.summary import count_statuses, summarise
+
+    plan = load_sweep(file)
+    folder = out or file.with_name(f"{file.stem}-results")
+    with open_pool(workers, scheduler) as pool, progress_bar(file.name) as progress:
+        table = carry_out(plan, folder, pool, progress)
+    if as_json:
+        for line in summarise(plan, table):
+            print_json(line)
+    else:
+        results.print(summary_table(plan, islice(summarise(plan, table), MAX_LINES_SHOWN)))
+    counts = count_statuses(table)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+    notices.print(f"Rows: {tally}. They are in {table}, and all the means in summary.csv.")
+    if counts["failed"] == counts.total():
+        raise RunError(table, "Every trial failed.", "Its message column says why.")

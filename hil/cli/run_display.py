@@ -1,0 +1,101 @@
+"""A run in the terminal: progress and notices on standard error, results on standard output."""
+
+import time
+from dataclasses import asdict
+from typing import Self
+
+from rich.status import Status
+from rich.text import Text
+
+from hil.cli.terminal import notices, print_json, results
+from hil.loop.events import CycleFinished, CycleStarted, Event, Notice, Progress, RunStarted
+from hil.loop.values import CycleResult
+
+LOG_EVERY_S = 2.0
+ROW = "{:>5} {:>7} {:>6} {:>9} {:>12} {:>8} {:>8} {:>7}  {}"
+HEADING = (
+    "       ------ SINR (dB) ------                 Bit error rate\n"
+    "Cycle  before  after predicted    Gain (dB)   before    after Layouts  Action"
+)
+
+
+class ResultPrinter:
+    """A line for each cycle, as soon as it is known."""
+
+    def __init__(self, *, as_json: bool) -> None:
+        self._as_json, self._headed = as_json, False
+
+    def __call__(self, result: CycleResult) -> None:
+        if self._as_json:
+            print_json(asdict(result))
+            return
+        if not self._headed:
+            self._headed = True
+            results.print(HEADING, soft_wrap=True)
+        row = ROW.format(
+            result.cycle,
+            f"{result.sinr_before_db:.1f}",
+            f"{result.sinr_after_db:.1f}",
+            f"{result.predicted_sinr_db:.1f}",
+            f"{result.gain_db:+.1f} ± {result.gain_std_db:.1f}",
+            _ber(result.ber_before),
+            _ber(result.ber_after),
+            result.layouts,
+            result.action,
+        )
+        results.print(row, soft_wrap=True)
+
+
+def _ber(ratio: float) -> str:
+    return f"{ratio:.1e}" if ratio else "0"
+
+
+class RunDisplay:
+    """A subscriber. On a terminal the progress is one live line; in a log, a line now and then."""
+
+    def __init__(self, *, as_json: bool) -> None:
+        self._print_result = ResultPrinter(as_json=as_json)
+        self._status = Status("", console=notices) if notices.is_terminal else None
+        self._cycle, self._next_line_at, self._last_notice = 1, 0.0, ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._clear()
+
+    def __call__(self, event: Event) -> None:
+        match event:
+            case RunStarted(bench) if bench.simulated or bench.emulated:
+                notices.print("This bench is simulated: no real radio or rig is used.")
+            case CycleStarted(cycle):
+                self._cycle = cycle
+            case Progress():
+                self._show(f"Cycle {self._cycle}: {_describe(event)}")
+            case Notice(level, text) if text != self._last_notice:
+                self._last_notice = text
+                notices.print(f"Warning: {text}" if level == "warning" else text)
+            case CycleFinished(result):
+                self._clear()  # a live line would divert standard output to its own console
+                self._print_result(result)
+
+    def _show(self, text: str) -> None:
+        if self._status:
+            self._status.update(Text(text))
+            self._status.start()
+        elif time.monotonic() >= self._next_line_at:
+            self._next_line_at = time.monotonic() + LOG_EVERY_S
+            notices.print(text)
+
+    def _clear(self) -> None:
+        if self._status:
+            self._status.stop()
+
+
+def _describe(progress: Progress) -> str:
+    text: str = progress.phase
+    if progress.total:
+        text += f", layout {progress.done + 1} of at most {progress.total}"
+    if progress.seconds_left:
+        text += f", up to {progress.seconds_left:.0f} s left"
+    return text

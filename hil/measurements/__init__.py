@@ -1,0 +1,1 @@
+"""Other people's array data and fields, and the paths in them."""

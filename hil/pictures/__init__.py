@@ -1,0 +1,1 @@
+"""What is drawn, each quantity computed once for the app, reports and figures."""

@@ -1,0 +1,1 @@
+"""The jobs at a bench other than the loop."""

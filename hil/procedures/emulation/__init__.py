@@ -1,0 +1,1 @@
+"""A simulated bench, served at the wire for the real drivers."""

@@ -1,0 +1,155 @@
+"""A bench's simulated world, served at the wire for the real drivers. It needs Linux."""
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+
+from drivers.protocols import Samples
+from drivers.rigs.grbl.carriages import Kinematics
+from hil.bench.load import override
+from hil.bench.model import Bench
+from hil.bench.wiring import rig_load
+from hil.errors import InputError
+from hil.files.spelling import suggestion
+from hil.procedures.calibrate import EMULATED_SPLITTER
+from hil.procedures.emulation.stand_ins import controller_for, for_real_drivers, radio_model
+from hil.station.hardware import carriages
+from hil.station.simulation import build_world, drive_motors, select_states
+from sim_backend.air import Air, Emission, Exposure
+from sim_backend.elements import pixel_element
+from sim_backend.iiod.faults import Fault as RadioFault
+from sim_backend.iiod.server import IiodEmulator
+from sim_backend.iiod.sysfs import Device, flag, stored
+from sim_backend.serial.faults import Fault as RigFault
+from sim_backend.serial.grbl import GrblEmulator
+from sim_backend.serial.switch import SwitchEmulator
+from sim_backend.world import World
+
+DEFAULT_SPEEDUP = 10_000.0
+
+Emulator = IiodEmulator | GrblEmulator | SwitchEmulator
+
+
+class CountingAir:
+    """A radio's sockets, and how many captures have been read through them."""
+
+    def __init__(self, air: Air) -> None:
+        self._air, self._counted = air, threading.Condition()
+        self.captures = 0
+
+    def emit(self, emission: Emission | None) -> None:
+        self._air.emit(emission)
+
+    def expose(
+        self, carrier_hz: float, sample_rate_hz: float, gains_db: tuple[float, ...]
+    ) -> Exposure:
+        return partial(self._read, self._air.expose(carrier_hz, sample_rate_hz, gains_db))
+
+    def wait_for(self, captures: int, timeout_s: float | None = None) -> bool:
+        with self._counted:
+            return self._counted.wait_for(lambda: self.captures >= captures, timeout_s)
+
+    def _read(self, exposure: Exposure, samples: int) -> Samples:
+        iq = exposure(samples)
+        with self._counted:
+            self.captures += 1
+            self._counted.notify_all()
+        return iq
+
+
+@dataclass(frozen=True)
+class Emulation:
+    bench: Bench  # the same bench, for the real drivers
+    emulators: Mapping[str, Emulator]  # by the device's name
+    world: World
+    receiver: CountingAir
+
+    def check_fault(self, device: str, fault: str) -> None:
+        if device not in self.emulators:
+            remedy = f"Name one of {', '.join(self.emulators)}."
+            raise InputError(device, "The bench has no such device.", remedy)
+        emulator = self.emulators[device]
+        known = sorted(RadioFault if isinstance(emulator, IiodEmulator) else emulator.faults)
+        if fault not in known:
+            raise InputError(device, f"It has no fault {fault!r}.", suggestion(fault, known))
+
+    def inject(self, device: str, fault: str) -> None:
+        self.check_fault(device, fault)
+        emulator = self.emulators[device]
+        if isinstance(emulator, IiodEmulator):
+            emulator.inject(fault)
+        else:
+            emulator.inject(RigFault(fault))
+
+
+@contextmanager
+def emulate(
+    bench: Bench, seed: int = 0, *, speedup: float = DEFAULT_SPEEDUP
+) -> Iterator[Emulation]:
+    """Serve the world that this seed gives the bench. Stages run `speedup` times too fast."""
+    wired = for_real_drivers(bench, speedup)
+    world = build_world(wired, seed)
+    receiver = CountingAir(world.air(wired.receiver.radio))
+    emulators: dict[str, Emulator] = {}
+    addresses: dict[str, Any] = {}
+    with ExitStack() as stack:
+        for name in wired.radios:
+            emulators[name] = radio = _radio(wired, name, world, receiver)
+            addresses[name] = {"uri": stack.enter_context(radio).uri}
+        for name in wired.rigs:
+            emulators[name] = rig = _rig(wired, name, world, speedup)
+            stack.enter_context(rig)
+            addresses[name] = {"port": rig.port}
+        yield Emulation(_with_addresses(wired, addresses), emulators, world, receiver)
+
+
+def _with_addresses(bench: Bench, addresses: Mapping[str, dict[str, str]]) -> Bench:
+    tables = {
+        kind: {
+            name: config.model_dump(exclude_unset=True, exclude_none=True) | addresses[name]
+            for name, config in getattr(bench, kind).items()
+        }
+        for kind in ("radios", "rigs")
+    }
+    return override(bench, tables)
+
+
+def _radio(bench: Bench, name: str, world: World, receiver: Air) -> IiodEmulator:
+    if name != bench.receiver.radio:
+        return IiodEmulator(world.air(name), model=radio_model(bench, name))
+    splitter = Device(EMULATED_SPLITTER, [], {"connected": stored(world, "splitter", flag, "{:d}")})
+    return IiodEmulator(receiver, model=radio_model(bench, name), extras=[splitter])
+
+
+def _rig(bench: Bench, name: str, world: World, speedup: float) -> GrblEmulator | SwitchEmulator:
+    if bench.rigs[name].driver == "switch":
+        return SwitchEmulator(partial(_latch, world, bench, name))
+    end, load = rig_load(bench, name)
+    kinematics = Kinematics(name, carriages(bench, name))
+
+    def on_motion(machine_mm: Mapping[str, float]) -> None:
+        pose = kinematics.pose(np.array([machine_mm[letter] for letter in kinematics.letters]))
+        drive_motors(world, end, list(load), pose.positions_m)
+
+    flavour, settings = controller_for(bench, name, kinematics.axes)
+    return GrblEmulator(
+        on_motion, flavour=flavour, axes=kinematics.letters, settings=settings, speedup=speedup
+    )
+
+
+def _latch(world: World, bench: Bench, rig: str, pattern: int) -> None:
+    end, load = rig_load(bench, rig)
+    tables: list[Sequence[int]] = [[s.pattern for s in a.states or ()] for a in load.values()]
+    held = [pattern & reduce(or_, table) for table in tables]
+    states = [t.index(own) if own in t else 0 for t, own in zip(tables, held, strict=True)]
+    select_states(world, bench, rig, states)
+    for (number, antenna), table, own in zip(load.items(), tables, held, strict=True):
+        if own not in table:  # as after a restart: it radiates somehow, but as no state does
+            at_m = np.array(antenna.state_positions_m[0])
+            world.mount(end, number, pixel_element(at_m, own, bench.wavelength_m))

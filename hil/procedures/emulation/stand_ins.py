@@ -1,0 +1,168 @@
+"""Which radios and controllers, set up how, can stand in for a bench's devices."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from solver.packing import extent_m
+
+from drivers.motion.mover import axes_of
+from drivers.radios.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
+from drivers.rigs.grbl import controller
+from drivers.rigs.grbl.carriages import Axis
+from drivers.rigs.grbl.replies import AXIS_LETTERS
+from hil.bench.load import bench_data, is_preset, load_bench, parse_bench
+from hil.bench.model import ENDS, Bench, End
+from hil.bench.wiring import tx_roles
+from hil.errors import InputError
+from hil.files.documents import read_toml
+from sim_backend.iiod.models import MODELS, ModelName
+from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
+
+MARGIN_MM = 15.0  # between a region and the ends of its stage
+FINEST_STEP_MM = 0.001
+ACCELERATION_MM_S2 = 500.0
+LOCATE_RATE_MM_MIN = 200.0
+IDLE_DELAY, HOLD_MOTORS = 1, 255
+ZERO_AT_HOME = 0b1001  # grblHAL's $22
+
+
+def load_for_emulation(source: str) -> Bench:
+    """A preset or any bench file, even one from `fluidhil init` whose addresses are still empty."""
+    if is_preset(source) or not Path(source).is_file():
+        return load_bench(source)
+    data = read_toml(source)
+    for kind, key in (("radios", "uri"), ("rigs", "port")):
+        tables = data.get(kind)
+        for name, table in tables.items() if isinstance(tables, dict) else ():
+            if isinstance(table, dict) and table.get(key) == "":
+                table[key] = name
+    return parse_bench(data, source, Path(source).parent)
+
+
+def for_real_drivers(bench: Bench, speedup: float) -> Bench:
+    """The bench on Plutos, stages and switch boards, with placeholders for their addresses."""
+    _require_real_counterpart(bench)
+    data: dict[str, Any] = bench_data(bench) | {"emulated": True, "enclosure": "shielded"}
+    if not bench.simulated and "simulation" not in data:
+        # A lab's file does not describe its radios' errors, so they get the usual ones.
+        usual = bench_data(load_bench("stepper"))["simulation"]["impairments"]
+        data["simulation"] = {"impairments": usual | {"backlash_mm": 0}}
+    # It belongs to another radio, and calibrating the emulated one must not replace it.
+    data["receiver"].pop("calibration", None)
+    for name, radio in data["radios"].items():
+        radio |= {"driver": "pluto", "uri": name}
+    for name, rig in data.get("rigs", {}).items():
+        rig |= {"driver": "grbl", "port": name, "settle_s": bench.rigs[name].settle_s / speedup}
+    for end in ENDS:
+        data[end]["antennas"] = list(_mounted_antennas(bench, end))
+        for antenna in data[end]["antennas"]:
+            if "states" in antenna:
+                data["rigs"][antenna["rig"]]["driver"] = "switch"
+    return parse_bench(data, f"{_title(bench)}, on real drivers")
+
+
+def radio_model(bench: Bench, name: str) -> ModelName:
+    """The smallest board that will do."""
+    signal = bench.signal
+    receivers = len(bench.receiver.each_antenna) if name == bench.receiver.radio else 0
+    channels = max(receivers, len(tx_roles(bench, name)))
+    if channels > MAX_CHANNELS:
+        raise _cannot(
+            bench,
+            f"radio {name!r} needs {channels} channels, and the largest supported radio, an "
+            f"FMCOMMS5, has {MAX_CHANNELS}",
+        )
+    for model_name, model in MODELS.items():
+        low_hz, high_hz = model.rx_lo_range_hz
+        most_hz = min(model.max_rate_hz, model.max_tx_bandwidth_hz)
+        if (
+            channels <= model.channels
+            and low_hz <= signal.carrier_hz <= high_hz
+            and RATE_RANGE_HZ[0] <= signal.sample_rate_hz <= most_hz
+        ):
+            return model_name
+    raise _cannot(
+        bench,
+        f"no supported radio works at {signal.carrier_hz / 1e6:g} MHz and "
+        f"{signal.sample_rate_hz / 1e6:g} MS/s",
+    )
+
+
+def controller_for(
+    bench: Bench, name: str, axes: Sequence[Axis]
+) -> tuple[FlavourName, dict[int, float]]:
+    """A firmware, and its settings, whose machine coordinates cover the bench's."""
+    rig, step_mm = bench.rigs[name], bench.simulation.impairments.step_mm
+    rate_mm_min = 60 * rig.speed_mm_s
+    settings: dict[int, float] = {
+        IDLE_DELAY: HOLD_MOTORS,
+        controller.HOMING: rig.homing,
+        controller.SOFT_LIMITS: rig.homing,
+        controller.SEEK_RATE: rate_mm_min,
+        controller.LOCATE_RATE: LOCATE_RATE_MM_MIN,
+    }
+    homes_low = 0  # a bit for each axis whose coordinates are positive
+    for axis in axes:
+        index, (low_mm, high_mm) = AXIS_LETTERS.index(axis.letter), axis.travel_mm
+        if rig.homing and low_mm < 0 < high_mm:
+            raise InputError(
+                f"rigs.{name}",
+                f"Axis {axis.letter} would travel from {low_mm:g} to {high_mm:g} mm, but a homed "
+                "stage stays on one side of machine zero.",
+                "Correct its antenna's `machine_mm`.",
+            )
+        homes_low |= (rig.homing and high_mm > 0) << index
+        settings |= {
+            controller.STEPS_PER_MM + index: round(1 / max(step_mm, FINEST_STEP_MM), 3),
+            controller.TOP_RATE + index: rate_mm_min,
+            controller.ACCELERATION + index: ACCELERATION_MM_S2,
+            controller.TRAVEL + index: max(high_mm, 0) - min(low_mm, 0) + MARGIN_MM,
+        }
+    if homes_low:
+        settings |= {controller.HOMING: ZERO_AT_HOME, controller.HOMING_DIRECTIONS: homes_low}
+    count = 1 + max(AXIS_LETTERS.index(axis.letter) for axis in axes)
+    names: list[FlavourName] = ["grblhal", "fluidnc"] if homes_low else list(FLAVOURS)
+    return next(name for name in names if count <= FLAVOURS[name].most_axes), settings
+
+
+def _require_real_counterpart(bench: Bench) -> None:
+    for name in bench.radios:
+        radio_model(bench, name)
+    if bench.signal.synchronised:
+        raise _cannot(bench, "its radios share time and phase, which Plutos never do")
+    if bench.tbs or bench.simulation.world == "paper":
+        raise _cannot(bench, "the paper's world exists only inside the process")
+
+
+def _mounted_antennas(bench: Bench, end: End) -> Iterator[dict[str, Any]]:
+    """One table an antenna, with axes for any that has none."""
+    antennas = bench.end(end).each_antenna
+    taken = {(a.rig, letter) for a in antennas for letter in a.axis_letters}
+    for number, antenna in enumerate(antennas):
+        table = antenna.model_dump(
+            mode="json", exclude_none=True, exclude_unset=True, exclude={"count"}
+        )
+        if antenna.rig and (count := len(axes_of(antenna.region))):
+            if antenna.axes is None:
+                free = [letter for letter in AXIS_LETTERS if (antenna.rig, letter) not in taken]
+                taken |= {(antenna.rig, letter) for letter in free[:count]}
+                # Antennas that share a region home to different corners of it.
+                corner = sum(other.region == antenna.region for other in antennas[:number])
+                table["axes"] = ["-" * (corner >> n & 1) + free[n] for n in range(count)]
+            reach_mm = 500 * extent_m(antenna.region) + bench.rigs[antenna.rig].backlash_mm
+            table.setdefault("machine_mm", [-math.ceil(reach_mm + MARGIN_MM)] * count)
+        yield table
+
+
+def _title(bench: Bench) -> str:
+    return bench.name or "bench"
+
+
+def _cannot(bench: Bench, why: str) -> InputError:
+    return InputError(
+        _title(bench),
+        f"It cannot be emulated: {why}.",
+        "Simulate it with `fluidhil run`, or emulate `stepper` or `pixel`.",
+    )

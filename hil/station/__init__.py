@@ -1,0 +1,1 @@
+"""An open bench: its devices, real or simulated, and the hand controls."""

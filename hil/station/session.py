@@ -1,0 +1,250 @@
+"""A connected bench: the loop, and the hand controls around it."""
+
+import itertools
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict
+from typing import Self
+
+from solver.methods import method_names
+from solver.problem import Tbs
+
+from drivers.errors import HaltedError
+from drivers.motion.mover import attempt_all
+from hil.bench.calibration import load_calibration, require_same_radio
+from hil.bench.load import override
+from hil.bench.model import ENDS, Bench, End
+from hil.bench.scene import known_tbs
+from hil.errors import InputError, RunError, StoppedError
+from hil.files.spelling import suggestion
+from hil.loop.compilation import ensure_compiled
+from hil.loop.control import Control
+from hil.loop.cycles import Cycles
+from hil.loop.events import Event, Notice, RunEnded, RunStarted, Subscriber
+from hil.loop.instrument import Instrument
+from hil.loop.setup import Setup
+from hil.loop.solving import require_usable_method
+from hil.loop.values import Measurement, Settings
+from hil.station.devices import DeviceMakers, build_mover, device_makers, open_devices
+from hil.station.jog import check_jog, jogged, parking_reminders
+from hil.station.simulation import follow_run
+from sim_backend.clock import Clock
+from sim_backend.world import World
+
+__all__ = ["Session", "known_tbs", "method_names", "settings_of", "setup_of"]
+
+log = logging.getLogger(__name__)
+
+
+def setup_of(bench: Bench, seed: int) -> Setup:
+    return Setup(bench, seed, known_tbs(bench, seed), load_calibration(bench))
+
+
+def settings_of(bench: Bench) -> Settings:
+    method = bench.loop.method
+    if method not in method_names():
+        raise InputError(
+            "loop.method", f"There is no method {method!r}.", suggestion(method, method_names())
+        )
+    return Settings(method, bench.transmitter.power_dbm, bench.loop.uncertainty_deg)
+
+
+class Session:
+    """`stop`, `pause`, `resume`, `step`, `adjust` and `place_interferer` are safe from any thread.
+
+    The rest block, and belong on one. However they end, the transmitters are silent afterwards.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        *,
+        seed: int = 0,
+        speedup: float | None = None,
+        subscribers: Iterable[Subscriber] = (),
+        makers: DeviceMakers | None = None,
+    ) -> None:
+        self.bench, self.seed = bench, seed
+        self.settings, self.setup = settings_of(bench), setup_of(bench, seed)
+        self.devices_described: dict[str, dict[str, str]] = {}
+        self.world: World | None = None
+        self._subscribers, self._makers = tuple(subscribers), makers
+        self._clock, self._control, self._stack = Clock(speedup), Control(), ExitStack()
+        self._instrument: Instrument | None = None
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, raised: object, *_: object) -> None:
+        """After a job that went well, a stage without home switches goes back to its zero."""
+        instrument = self._instrument
+        with closing(self):
+            try:
+                if raised is None and instrument:
+                    instrument.park()
+            finally:
+                if instrument and not instrument.parked:
+                    for reminder in parking_reminders(self.bench):
+                        log.warning("%s", reminder)
+
+    @property
+    def tbs(self) -> Tbs | None:
+        return self.setup.tbs
+
+    @property
+    def speedup(self) -> float | None:
+        return self._clock.speedup
+
+    @speedup.setter
+    def speedup(self, value: float | None) -> None:
+        self._clock.speedup = value
+
+    def subscribe(self, subscriber: Subscriber) -> None:
+        self._subscribers += (subscriber,)
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
+        self._subscribers = tuple(s for s in self._subscribers if s != subscriber)
+
+    def open(self) -> None:
+        self.close()
+        bench, setup = self.bench, self.setup
+        makers = self._makers or device_makers(bench, self.seed, self._clock, setup.tbs_antennas)
+        with ExitStack() as stack:
+            radios, rigs = open_devices(bench, makers, stack)
+            self.devices_described = {
+                name: device.describe() for name, device in (radios | rigs).items()
+            }
+            if setup.calibration:
+                described = self.devices_described[bench.receiver.radio]
+                require_same_radio(setup.calibration, bench.receiver.calibration, described)
+            self.world = makers.world
+            settle = self._clock.wait if self.world else self._control.sleep
+            movers = {end: build_mover(bench, end, rigs, settle) for end in ENDS}
+            self._instrument = Instrument(setup, radios, movers, self._control, self._emit)
+            self._stack = stack.pop_all()
+
+    def close(self) -> None:
+        self._instrument = None
+        self._stack.close()
+
+    def run(
+        self,
+        cycles: int | None = 1,
+        *,
+        journal: Iterator[Measurement] | None = None,
+        settings_by_cycle: Mapping[int, Settings] | None = None,
+    ) -> None:
+        """One run, endless if `cycles` is None. To resume one, give its record's `journal`."""
+        with self.working() as instrument:
+            require_usable_method(self.settings.method, "loop.method")
+            ensure_compiled(lambda text: self._emit(Notice("info", text)))
+        self._emit(RunStarted(self.bench, self.seed, cycles, self.devices_described))
+        try:
+            with self.working(rearm=False):
+                instrument.begin(journal)
+                loop = Cycles(self.setup, self.settings, instrument, self._control, self._emit)
+                for cycle in itertools.count(1) if cycles is None else range(1, cycles + 1):
+                    self._control.check()
+                    self.settings = (settings_by_cycle or {}).get(cycle, self.settings)
+                    loop.run_one(self.settings)
+                instrument.finish()
+        except (StoppedError, KeyboardInterrupt, SystemExit):
+            self._emit(RunEnded("stopped"))
+            raise
+        except Exception as error:
+            self._emit(RunEnded("failed", str(error)))
+            raise
+        self._emit(RunEnded("finished"))
+
+    def home(self) -> None:
+        with self.working() as instrument:
+            instrument.home()
+
+    def jog(
+        self,
+        end: End,
+        antenna: int,
+        position_m: Sequence[float] | None = None,
+        state: int | None = None,
+    ) -> None:
+        """Move one antenna, or switch it, homing first if need be."""
+        check_jog(self.bench, end, antenna, position_m, state)
+        with self.working() as instrument:
+            if not instrument.homed:
+                instrument.home()
+            target = jogged(self.bench, instrument.layout, end, antenna, position_m, state)
+            instrument.go(target, [end])
+
+    def measure(self) -> Measurement:
+        """One capture where the antennas stand, outside any run."""
+        with self.working() as instrument:
+            beams = self.setup.plain_beams(self.settings.power_dbm)
+            return instrument.measure(None, beams, self.settings.power_dbm, 0, "sounding")
+
+    def stop(self) -> None:
+        """The emergency stop. Whatever is under way raises `StoppedError`."""
+        self._control.stop()
+        if instrument := self._instrument:
+            attempt_all([instrument.halt, instrument.transmitters.silence])
+
+    def pause(self) -> None:
+        self._control.set_paused(True)
+
+    def resume(self) -> None:
+        self._control.set_paused(False)
+
+    def step(self) -> None:
+        """Allow one more capture or solve, then pause."""
+        self._control.set_paused(True, steps=1)
+
+    def adjust(
+        self,
+        *,
+        method: str | None = None,
+        power_dbm: float | None = None,
+        uncertainty_deg: float | None = None,
+    ) -> None:
+        """Takes effect when the next cycle starts."""
+        asked = {"method": method, "power_dbm": power_dbm, "uncertainty_deg": uncertainty_deg}
+        wanted = asdict(self.settings) | {k: v for k, v in asked.items() if v is not None}
+        changes = {
+            "loop.method": wanted["method"],
+            "transmitter.power_dbm": wanted["power_dbm"],
+            "loop.uncertainty_deg": wanted["uncertainty_deg"],
+        }
+        self.settings = settings_of(override(self.bench, changes))
+
+    def place_interferer(self, direction: tuple[float, float]) -> None:
+        if self.world is None:
+            raise InputError(
+                "interferer", "Only a simulated one can be dragged.", "Move the real one."
+            )
+        self.world.place_interferer(direction)
+
+    @contextmanager
+    def working(self, *, rearm: bool = True) -> Iterator[Instrument]:
+        """The instrument, for one job. A job that fails halts the rigs."""
+        instrument = self._instrument
+        if instrument is None:
+            raise RunError("bench", "It is not connected.", "Connect first.")
+        if rearm:
+            self._control.rearm()
+        try:
+            yield instrument
+        except InputError:
+            instrument.transmitters.silence()
+            raise
+        except BaseException as error:
+            attempt_all([instrument.halt, instrument.transmitters.silence])
+            if isinstance(error, HaltedError):
+                raise StoppedError from error
+            raise
+        instrument.transmitters.silence()
+
+    def _emit(self, event: Event) -> None:
+        if self.world:
+            follow_run(self.world, event)
+        for subscriber in self._subscribers:
+            subscriber(event)

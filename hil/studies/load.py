@@ -1,0 +1,190 @@
+"""Sweep files. Every point of the grid is checked before any work starts."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from types import GenericAlias
+from typing import Annotated, Any, get_type_hints
+
+from pydantic import Field, create_model
+from solver.errors import InvalidProblemError
+from solver.methods import DEFAULT_METHOD
+from solver.scenarios import SCENARIOS, Scenario
+
+from hil.bench.load import bench_data, is_preset, load_bench, named_path, override
+from hil.errors import InputError
+from hil.files.documents import Model, check_format, read_toml, validate
+from hil.files.quantities import quoted
+from hil.files.spelling import folded, suggestion
+from hil.studies.methods import usable_method
+from hil.studies.plan import Sweep
+from hil.studies.studies import LoopStudy, SolverStudy, Study
+
+MAX_POINTS = 10_000
+MAX_ROWS = 100_000_000
+
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Grid = dict[str, list[Any]]
+
+
+class SweepFile(Model):
+    format: str | None = None
+    scenario: str | None = None
+    bench: str | None = None
+    cycles: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    methods: Annotated[list[str], Field(min_length=1)] | None = None
+    seeds: Annotated[int, Field(ge=1, le=MAX_ROWS)] | Annotated[list[Seed], Field(min_length=1)] = 1
+    timed: bool = False
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Any] = Field(default_factory=dict)
+
+
+def _scenario_table(name: str, *, listed: bool) -> type[Model]:
+    """A model with each of the scenario's parameters as an optional key."""
+    keys: dict[str, Any] = {
+        key: (GenericAlias(list, hint) if listed else hint, None)
+        for key, hint in get_type_hints(Scenario).items()
+    }
+    return create_model(name, __base__=Model, **keys)
+
+
+_ScenarioTables = create_model(
+    "_ScenarioTables",
+    __base__=Model,
+    parameters=(_scenario_table("parameters", listed=False), ...),
+    grid=(_scenario_table("grid", listed=True), ...),
+)
+
+
+def load_sweep(path: str | Path) -> Sweep:
+    data = read_toml(path)
+    if not data:
+        raise InputError(path, "The file is empty.", "Give at least its methods and seeds.")
+    check_format(data, "sweep", path, required=False)
+    file = validate(SweepFile, data, path)
+    parameters, grid = dict(_flattened(file.parameters)), _grid(file, path)
+    counts = Counter(map(folded, [*parameters, *grid]))
+    if twice := [key for key in [*parameters, *grid] if counts[folded(key)] > 1]:
+        cause = "It is given twice in [parameters] and [grid]."
+        raise InputError(f"{path}: {twice[-1]}", cause, "Keep one.")
+    study: Study
+    if file.bench is None:
+        study, grid = _solver_study(file, parameters, grid, path)
+        methods = file.methods or [DEFAULT_METHOD]
+    else:
+        study, grid = _loop_study(file, parameters, grid, Path(path))
+        methods = file.methods or [study.bench.loop.method]
+    methods = [usable_method(method, f"{path}: methods") for method in methods]
+    seeds = range(file.seeds) if isinstance(file.seeds, int) else tuple(file.seeds)
+    sweep = Sweep(study, grid, tuple(methods), seeds, file.timed)
+    _check_lists(sweep, path)
+    for point in sweep.points():
+        at = ", ".join(f"{key} = {quoted(value)}" for key, value in point.items())
+        with _blamed_on(f"{path}: at {at}: " if at else f"{path}: "):
+            study.check(point)
+    return sweep
+
+
+def scenario_name(name: str, source: object) -> str:
+    if folded(name) not in SCENARIOS:
+        raise InputError(source, f"{quoted(name)} is not a scenario.", suggestion(name, SCENARIOS))
+    return folded(name)
+
+
+@contextmanager
+def _blamed_on(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidProblemError as error:
+        raise InputError(f"{prefix}{error.field}", error.cause, error.remedy) from None
+    except InputError as error:
+        raise InputError(f"{prefix}{error.source}", error.cause, error.remedy) from None
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML turns `loop.max_layouts` into a table within a table."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _grid(file: SweepFile, path: str | Path) -> Grid:
+    grid = dict(_flattened(file.grid))
+    for key, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(
+                f"{path}: grid.{key}",
+                f"{quoted(values)} is not a list of values.",
+                "Write them as [1, 2, 3], or move a single value to [parameters].",
+            )
+    return grid
+
+
+def _solver_study(
+    file: SweepFile, parameters: dict[str, Any], grid: Grid, path: str | Path
+) -> tuple[SolverStudy, Grid]:
+    if file.cycles is not None:
+        raise InputError(f"{path}: cycles", "Only a bench runs in cycles.", "Name one with bench.")
+    scenario = SCENARIOS[scenario_name(file.scenario or "paper", f"{path}: scenario")]
+    tables = validate(_ScenarioTables, {"parameters": parameters, "grid": grid}, path)
+    checked = tables.model_dump(exclude_unset=True)
+    with _blamed_on(f"{path}: parameters."):
+        scenario = replace(scenario, **checked["parameters"])
+    order = [folded(key) for key in grid]
+    keys = sorted(checked["grid"], key=lambda key: order.index(folded(key)))
+    return SolverStudy(scenario), {key: checked["grid"][key] for key in keys}
+
+
+def _loop_study(
+    file: SweepFile, parameters: dict[str, Any], grid: Grid, path: Path
+) -> tuple[LoopStudy, Grid]:
+    if file.scenario is not None:
+        raise InputError(
+            f"{path}: scenario",
+            "A bench is named too.",
+            "Keep scenario to sweep the solver, or bench to sweep the whole loop.",
+        )
+    if "loop.method" in map(folded, grid):
+        raise InputError(f"{path}: grid.loop.method", "It cannot be in the grid.", "Use methods.")
+    named = str(file.bench)
+    source = named if is_preset(named) else named_path(named, path.parent)
+    with _blamed_on(f"{path}: bench "):
+        bench = load_bench(source)
+    tables = bench_data(bench, defaults=True)
+    with _blamed_on(f"{path}: "):
+        changes = {_as_in(tables, key): value for key, value in parameters.items()}
+        study = LoopStudy(override(bench, changes, "parameters"), file.cycles or 1)
+    return study, {_as_in(tables, key): values for key, values in grid.items()}
+
+
+def _as_in(table: Any, dotted_key: str) -> str:
+    """A dotted key, spelt as the bench's own tables spell it."""
+    key, dot, rest = dotted_key.partition(".")
+    if isinstance(table, list) and key in map(str, range(len(table))):
+        inner = table[int(key)]
+    elif isinstance(table, dict):
+        alike = (name for name in table if folded(name) == folded(key))
+        key = key if key in table else next(alike, key)
+        inner = table.get(key)
+    else:
+        return dotted_key
+    return key + dot + (_as_in(inner, rest) if dot else "")
+
+
+def _check_lists(sweep: Sweep, path: str | Path) -> None:
+    points = math.prod(map(len, sweep.grid.values()))
+    if points > MAX_POINTS or len(sweep) * sweep.study.steps > MAX_ROWS:
+        raise InputError(
+            path,
+            f"It is over the limit of {MAX_POINTS:,} points in the grid or {MAX_ROWS:,} rows.",
+            "Split it into several sweeps.",
+        )
+    lists = {f"grid.{key}": values for key, values in sweep.grid.items()}
+    for key, values in (lists | {"methods": sweep.methods, "seeds": sweep.seeds}).items():
+        if not isinstance(values, range) and len(set(map(repr, values))) < len(values):
+            raise InputError(f"{path}: {key}", "A value is listed twice.", "Keep one.")

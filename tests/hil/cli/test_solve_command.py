@@ -1,0 +1,119 @@
+import json
+
+import numpy as np
+import pytest
+from solver.kernels import cache
+from solver.methods import solve
+
+from hil.files.problem import design_json, load_problem
+from hil.loop import compilation
+from tests.support import fluidhil, json_lines, load_referee
+
+SETS = ("authors", "clustered", "rich", "capped")
+
+
+def write_problem(path, antennas=2, cap_dbm=None):
+    rng = np.random.default_rng(0)
+
+    def paths(*angles):
+        return [
+            {name: rng.uniform(-80, 0, 2).tolist() for name in ("departure_deg", *angles)}
+            | {"gain": (rng.normal(size=2) * 2e-5).tolist()}
+            for _ in range(3)
+        ]
+
+    pair_m = [[0.0, 0.0], [0.05, 0.0]]
+    problem = {
+        "format": "fluidhil-problem/1",
+        "wavelength_m": 0.1,
+        "min_spacing_m": 0.05,
+        "lbs": {"antennas": antennas, "region_m": 0.2, "max_power_dbm": 10},
+        "tbs": {"positions_m": pair_m} | ({} if cap_dbm is None else {"max_power_dbm": cap_dbm}),
+        "jammer": {"positions_m": pair_m, "power_dbm": 20, "uncertainty_deg": 4},
+        "aerial": {"antennas": 3, "region_m": 0.2, "noise_dbm": -80}
+        | {f"from_{source}": paths("arrival_deg") for source in ("lbs", "tbs", "jammer")},
+        "users": [{"min_rate": 1, "noise_dbm": -80, "from_tbs": paths(), "from_lbs": paths()}],
+    }
+    path.write_text(json.dumps(problem))
+    return path
+
+
+def test_json_lines_come_in_order_and_match_the_default_method(tmp_path):
+    files = [write_problem(tmp_path / f"{count}.json", count) for count in (3, 1)]
+    lines = json_lines(fluidhil("solve", *files, "--json", "--seed", 4))
+    for path, line in zip(files, lines, strict=True):
+        expected = design_json(solve(load_problem(path), "multistart", seed=4))
+        assert line | {"seconds": 0} == expected | {"seconds": 0}
+        assert line["seconds"] > 0
+
+
+def test_the_table_names_each_file_and_its_rate(tmp_path):
+    path = write_problem(tmp_path / "[red]room.json")
+    finished = fluidhil("solve", path, path, "--method", "fpa")
+    rate = f"{solve(load_problem(path), 'fpa').worst_case_rate:.3f}"
+    rows = [row.split()[:2] for row in finished.stdout.splitlines()[1:]]
+    assert rows == [[str(path), rate], [str(path), rate], ["Mean", rate]]
+
+
+def test_a_bad_file_stops_everything_before_any_solving(tmp_path):
+    good, crowded = write_problem(tmp_path / "a.json"), write_problem(tmp_path / "b.json", 90)
+    finished = fluidhil("solve", good, crowded, "--json")
+    assert (finished.returncode, finished.stdout) == (2, "")
+    assert "b.json: lbs." in finished.stderr
+    assert "90 antennas" in finished.stderr
+
+
+def test_rates_that_the_cap_forbids_fail_after_the_earlier_lines(tmp_path):
+    good, capped = write_problem(tmp_path / "a.json"), write_problem(tmp_path / "b.json", 2, -30)
+    finished = fluidhil("solve", good, capped, "--json")
+    assert (finished.returncode, len(finished.stdout.splitlines())) == (1, 1)
+    assert "b.json: The ground users' rates cannot be met under" in finished.stderr
+    assert "Traceback" not in finished.stderr
+
+
+def test_an_unknown_method_gets_a_suggestion(tmp_path):
+    finished = fluidhil("solve", write_problem(tmp_path / "a.json"), "--method", "fpbcd")
+    assert finished.returncode == 2
+    assert "Did you mean fp-bcd?" in finished.stderr
+
+
+def test_compiling_is_announced_only_when_needed_and_a_child_fills_the_same_cache(monkeypatch):
+    compilation.ensure_compiled(lambda _: None)
+    said, children, run = [], [], compilation.subprocess.run
+    compilation.ensure_compiled(said.append)
+    assert said == []
+    monkeypatch.setattr(cache, "is_filled", lambda: False)
+    report = "; from solver.kernels.cache import folder; print(folder())"
+    monkeypatch.setattr(compilation, "COMPILE", compilation.COMPILE + report)
+    monkeypatch.setattr(
+        compilation.subprocess, "run", lambda *a, **k: children.append(run(*a, **k))
+    )
+    compilation.ensure_compiled(said.append)
+    assert said == [compilation.ANNOUNCEMENT]
+    assert cache.folder().samefile(children[0].stdout.decode().strip())
+
+
+def refereed(shared, name, method, count=None):
+    """The mean rate by the referee, and the mean of each reference rate."""
+    referee, folder = load_referee(shared), shared / "problems" / name
+    known, rates = dict(sorted(json.loads((folder / "rates.json").read_text()).items())[:count]), []
+    for path in (folder / f"{key}.json" for key in known):
+        design = design_json(solve(load_problem(path), method))
+        verdict = referee.judge(json.loads(path.read_text()), design)
+        assert verdict.violations == []
+        assert verdict.worst_case_rate == pytest.approx(design["worst_case_rate"], abs=1e-6)
+        rates.append(verdict.worst_case_rate)
+    return np.mean(rates), {k: np.mean([one[k] for one in known.values()]) for k in known["00"]}
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_multistart_reaches_the_best_known_and_fp_bcd_breaks_nothing(shared, name):
+    rate, known = refereed(shared, name, "multistart", 20)
+    assert rate >= 0.99 * known["best_known"]
+    assert refereed(shared, name, "fp-bcd", 5)[0] > 0
+
+
+def test_fp_bcd_reaches_the_papers_figures(shared):
+    (fluid, _), (fixed, known) = (refereed(shared, "authors", m) for m in ("fp-bcd", "fpa"))
+    assert fluid >= max(4.32, 1.56 * fixed)
+    assert fixed == pytest.approx(known["fixed"], rel=0.03)

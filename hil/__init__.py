@@ -7,12 +7,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from solver.errors import InfeasibleError, InvalidProblemError
-    from solver.methods import method_names, register_method
-    from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
-    from solver.regions import Box, Fixed, Ports, Rail
-    from solver.scenarios import SCENARIOS, Scenario, draw_problem
-
     from drivers.errors import DeviceError
     from hil.api import Run, export_run, load_run, replay, resume, run, write_report
     from hil.bench.load import load_bench
@@ -24,6 +18,11 @@ if TYPE_CHECKING:
     from hil.loop.values import CycleResult
     from hil.measurements.estimate import estimate_file
     from hil.studies.run import run_sweep
+    from solver.errors import InfeasibleError, InvalidProblemError
+    from solver.methods import method_names, register_method
+    from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
+    from solver.regions import Box, Fixed, Ports, Rail
+    from solver.scenarios import SCENARIOS, Scenario, draw_problem
 
 __all__ = [
     "SCENARIOS",

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.least_squares import Expansion, Fit, refine
 from drivers.estimation.pursuit import Effort, pursue
@@ -16,6 +15,7 @@ from drivers.estimation.spherical import (
 )
 from drivers.estimation.subspace import Signals
 from drivers.estimation.waves import LEAST_RELATIVE_VARIANCE, as_complex, as_real, complex_weights
+from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 16
 # Each signal may err by one of these shares of its own power, as from imperfect calibration.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+
 from solver import channel
 from solver.arrays import Complexes, Floats, Ints
 

@@ -8,11 +8,11 @@ each band of distances.
 """
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.least_squares import Expansion, Fit, refine, solve
 from drivers.estimation.sky import Sky
 from drivers.estimation.waves import LEAST_RELATIVE_VARIANCE, as_complex, as_real
+from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 12
 PAIRS_IN_A_BAND = 60

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import adjoint, steering
 from drivers.estimation.least_squares import Fit, refine, settle, solve
 from drivers.estimation.pursuit import Effort, pursue
 from drivers.estimation.wishart import CorrelatedPaths, FactoredPaths
+from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 12
 

@@ -13,6 +13,7 @@ from math import lgamma
 from typing import Protocol
 
 import numpy as np
+
 from solver.arrays import Floats
 
 # A Gaussian that stands in for a direction cosine being anywhere in the unit disc.

@@ -6,13 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import adjoint, disc_grid, lattice, steering
 from drivers.estimation.least_squares import Fit, refine, solve
 from drivers.estimation.pursuit import Effort, pursue
 from drivers.estimation.room import Room, RoomField
 from drivers.estimation.waves import PlaneWaves, Sounding, complex_weights
+from solver.arrays import Complexes, Floats
 
 MOST_PATHS = 20
 # An interpolated field holds this far beyond the outermost measured positions.

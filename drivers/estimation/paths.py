@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.coherent import fit_coherent
 from drivers.estimation.geometry import ALIGNED, adjoint
 from drivers.estimation.independent import Correlations, fit_independent
 from drivers.estimation.sky import Sky
 from drivers.estimation.subspace import Signals, signals_in_covariance, signals_in_snapshots
+from solver.arrays import Complexes, Floats
 
 MOST_FORCED_PATHS = 32
 MOST_CORRELATED = 512  # the pairs of a larger array would fill the memory, so a sample is used

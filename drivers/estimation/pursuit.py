@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from solver.arrays import Floats
 
 from drivers.estimation.least_squares import Fit, Model, refine, settle, solve
+from solver.arrays import Floats
 
 
 class Searchable(Model, Protocol):

@@ -7,12 +7,12 @@ so it shrinks as paths are found.
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import adjoint, disc_grid, rough_steering, separate_peaks
 from drivers.estimation.least_squares import COSINE_PRIOR_STD, Expansion, Fit
 from drivers.estimation.spherical import NEARNESS_PRIOR_STD, SphericalWaves, diffuse_kernel
 from drivers.estimation.waves import Sounding, as_complex, as_real, complex_weights
+from solver.arrays import Complexes, Floats
 
 # Errors may exceed the stated ones by these factors, each step being less likely.
 INFLATIONS = np.array([1.0, 3.0, 10.0, 30.0, 100.0])

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from solver.arrays import Complexes, Floats, Ints
 
 from drivers.estimation.geometry import Aperture, best_apart, disc_grid, steering
 from drivers.estimation.least_squares import COSINE_PRIOR_STD
+from solver.arrays import Complexes, Floats, Ints
 
 Singles = NDArray[np.float32]
 

@@ -12,9 +12,9 @@ Bartlett's peaks and resolve nothing more.
 from collections.abc import Callable
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import adjoint, steering
+from solver.arrays import Complexes, Floats
 
 CAPON_LOADING = 1e-4  # of the mean power; keeps a covariance of low rank invertible
 BLOCK = 2**20  # steering entries held at once

@@ -1,6 +1,7 @@
 """Waves that are not plane: those of near sources, and the diffuse field of a room."""
 
 import numpy as np
+
 from solver.arrays import Complexes, Floats
 
 # A nearness within ±1 sets the aperture's radius over the source's distance to USUAL + RANGE × it.

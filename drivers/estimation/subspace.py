@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import adjoint
+from solver.arrays import Complexes, Floats
 
 MOST_SIGNALS = 12
 ZERO_EIGENVALUE = 1e-9  # of the largest

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import (
     Aperture,
@@ -15,6 +14,7 @@ from drivers.estimation.geometry import (
     steering,
 )
 from drivers.estimation.least_squares import COSINE_PRIOR_STD, Expansion, Fit
+from solver.arrays import Complexes, Floats
 
 # No error is taken to be below this share of the power, so that exact data can be fitted.
 LEAST_RELATIVE_VARIANCE = 1e-10

@@ -9,7 +9,6 @@ A Hermitian matrix X is held as the real matrix Re X + Im X, which has the same 
 """
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.geometry import (
     Aperture,
@@ -20,6 +19,7 @@ from drivers.estimation.geometry import (
     steering,
 )
 from drivers.estimation.least_squares import COSINE_PRIOR_STD, Expansion, Fit
+from solver.arrays import Complexes, Floats
 
 STATED_NOISE_TOLERANCE = 0.05
 

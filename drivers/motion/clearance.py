@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
+
 from solver.arrays import Floats, Ints
 
 NO_CONTROLLER = -1

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from solver.arrays import Floats
-from solver.packing import extent_m
-from solver.regions import Box, Rail, Region
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.motion.clearance import NO_CONTROLLER, Traffic
 from drivers.motion.swaps import legs_by_swaps
 from drivers.protocols import OnMotion, Pose, Rig
+from solver.arrays import Floats
+from solver.packing import extent_m
+from solver.regions import Box, Rail, Region
 
 WAYPOINTS_PER_SIDE = 12
 SAME_PLACE_M = 1e-9

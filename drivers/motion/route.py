@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+
 from solver.arrays import Floats, Ints
 
 RESTARTS = 6

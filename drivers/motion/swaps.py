@@ -9,15 +9,15 @@ from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
+
+from drivers.motion.clearance import NO_CONTROLLER, Traffic
+from drivers.motion.route import assignment
 from solver.arrays import Floats
 from solver.errors import InvalidProblemError
 from solver.layouts import start_layout
 from solver.packing import groups
 from solver.problem import Array
 from solver.regions import Box, Fixed, Region
-
-from drivers.motion.clearance import NO_CONTROLLER, Traffic
-from drivers.motion.route import assignment
 
 NO_PATH = -9999  # SciPy's mark
 

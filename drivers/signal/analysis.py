@@ -1,12 +1,12 @@
 """From a capture to its reading: the channel, what is left over, and the link's quality."""
 
 import numpy as np
-from solver.arrays import Complexes
 
 from drivers.protocols import Samples
 from drivers.signal.frame import Frame
 from drivers.signal.reading import LinkQuality, Reading
 from drivers.signal.sync import demodulate, demodulate_synchronised
+from solver.arrays import Complexes
 
 CONSTELLATION_POINTS = 256
 DB_PER_RELATIVE_ERROR = 10 / np.log(10)  # of a power, while the error is small

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from solver.arrays import Complexes, Ints
 
 from drivers.protocols import Samples
+from solver.arrays import Complexes, Ints
 
 BACKOFF_DB = 14.0  # the RMS level below full scale, which leaves room for OFDM's peaks
 LONGEST_PERIOD = 1024  # longer, and two radios' sample clocks would drift apart within one

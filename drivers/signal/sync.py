@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage, special
-from solver.arrays import Complexes, Floats
 
 from drivers.signal.frame import Frame
+from solver.arrays import Complexes, Floats
 
 FALSE_ALARM = 1e-6  # the chance of finding a frame in noise, over the whole search
 COMB_OVERSAMPLING = 4

@@ -4,12 +4,12 @@ import re
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
-from solver.arrays import Floats
-from solver.packing import extent_m
-from solver.regions import Box, Fixed, Point, Ports, Rail, Region
 
 from hil.files.documents import Model
 from hil.files.quantities import Number
+from solver.arrays import Floats
+from solver.packing import extent_m
+from solver.regions import Box, Fixed, Point, Ports, Rail, Region
 
 SWITCH_ELEMENTS = 256
 MAX_ANTENNAS = 256

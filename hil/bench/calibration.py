@@ -7,13 +7,13 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field, field_validator
-from solver.arrays import Complexes
 
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import Model, check_format, read_json, validate
 from hil.files.quantities import Hertz, Number
+from solver.arrays import Complexes
 
 SAME_HZ = 10.0  # a Pluto's synthesisers round by up to 5 Hz
 

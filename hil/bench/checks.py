@@ -1,8 +1,6 @@
 """The rules of a bench that span more than one table."""
 
 import numpy as np
-from solver.errors import InvalidProblemError
-from solver.layouts import placement_faults
 
 from drivers.radios.pluto.limits import MAX_CHANNELS, MIN_TX_GAIN_DB
 from drivers.signal.frame import BACKOFF_DB, max_transmit_antennas
@@ -10,6 +8,8 @@ from hil.bench.antennas import AntennaConfig
 from hil.bench.model import ENDS, Bench, End
 from hil.bench.wiring import start_pose
 from hil.errors import InputError
+from solver.errors import InvalidProblemError
+from solver.layouts import placement_faults
 
 
 def check_bench(bench: Bench, source: object) -> None:

@@ -3,13 +3,13 @@
 from typing import Literal
 
 from pydantic import Field
-from solver.problem import Array
 
 from hil.bench.antennas import EndConfig, ReceiverConfig, TransmitterConfig
 from hil.bench.devices import RadioConfig, RigConfig
 from hil.bench.simulation import SimulationConfig
 from hil.files.documents import Model
 from hil.files.quantities import SPEED_OF_LIGHT_M_S, Hertz, Number
+from solver.problem import Array
 
 # Straight moves to the best assignment keep 1/√2 of the spacing; the rest is room for backlash.
 DEFAULT_CLEARANCE_OF_SPACING = 0.6

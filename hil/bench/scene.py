@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from solver.problem import Array, Problem, Tbs
-from solver.regions import Box, Fixed, Point, Rail, Region
-from solver.scenarios import Scenario, draw_problem
 
 from hil.bench.load import override
 from hil.bench.model import Bench
 from hil.files.problem import load_problem
 from hil.files.quantities import SPEED_OF_LIGHT_M_S
+from solver.problem import Array, Problem, Tbs
+from solver.regions import Box, Fixed, Point, Rail, Region
+from solver.scenarios import Scenario, draw_problem
 
 HEADROOM_DB = 50.0
 

@@ -1,13 +1,13 @@
 """What a bench file implies: each radio's channels, each rig's antennas, the first layout."""
 
 import numpy as np
-from solver.layouts import fixed_layout
-from solver.problem import Array
-from solver.regions import Fixed
 
 from drivers.protocols import Pose, Tuning
 from hil.bench.antennas import AntennaConfig, in_metres
 from hil.bench.model import ENDS, Bench, End
+from solver.layouts import fixed_layout
+from solver.problem import Array
+from solver.regions import Fixed
 
 
 def tx_roles(bench: Bench, radio: str, tbs_antennas: int = 0) -> list[tuple[str, int]]:

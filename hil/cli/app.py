@@ -63,9 +63,8 @@ def _unwind(number: int, _frame: FrameType | None) -> NoReturn:
 
 
 def _exit_status(error: Exception) -> int | None:
-    from solver.errors import InfeasibleError, InvalidProblemError
-
     from drivers.errors import DeviceError
+    from solver.errors import InfeasibleError, InvalidProblemError
 
     if isinstance(error, InputError | InvalidProblemError):
         return EXIT_BAD_INPUT

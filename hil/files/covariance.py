@@ -1,9 +1,9 @@
 """The checks that a covariance from a file must pass."""
 
 import numpy as np
-from solver.arrays import Complexes
 
 from hil.errors import InputError
+from solver.arrays import Complexes
 
 # Both are fractions of the largest entry, wide enough for values saved with four digits.
 _ASYMMETRY_ALLOWED = 1e-3

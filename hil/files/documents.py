@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
-from solver.errors import InvalidProblemError
 
 from hil.errors import FluidhilError, InputError
 from hil.files.quantities import cause_and_remedy, parse_number, quoted
 from hil.files.spelling import UnknownKey, folded, respell, suggestion
 from hil.files.syntax import dotted, parse_json, parse_toml
 from hil.files.text import MEGABYTE, read_text
+from solver.errors import InvalidProblemError
 
 __all__ = ["Model", "check_format", "parse_toml", "read_json", "read_toml", "validate"]
 

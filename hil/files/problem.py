@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from solver.arrays import Complexes
-from solver.errors import InvalidProblemError
-from solver.layouts import start_layout
-from solver.links import Link, watts
-from solver.problem import Array, Design, GroundUser, Jammer, Problem, Tbs
 
 from hil.errors import InputError
 from hil.files.covariance import checked_covariance
 from hil.files.documents import check_format, read_json, validate
 from hil.files.problem_model import MovableEntry, PathEntry, ProblemFile, UserPathEntry
+from solver.arrays import Complexes
+from solver.errors import InvalidProblemError
+from solver.layouts import start_layout
+from solver.links import Link, watts
+from solver.problem import Array, Design, GroundUser, Jammer, Problem, Tbs
 
 MAX_REGION_WAVELENGTHS = 1000
 

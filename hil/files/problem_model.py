@@ -3,12 +3,12 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
-from solver.regions import Box, Fixed, Ports, Rail, Region
-from solver.scenarios import MAX_ANTENNAS, MAX_DBM, MAX_PATHS, MAX_USERS
 
 from hil.errors import InputError
 from hil.files.documents import Model
 from hil.files.quantities import quoted
+from solver.regions import Box, Fixed, Ports, Rail, Region
+from solver.scenarios import MAX_ANTENNAS, MAX_DBM, MAX_PATHS, MAX_USERS
 
 MAX_PORTS = 10_000
 

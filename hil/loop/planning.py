@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from solver.evaluation import nominal_sinr, user_rates
-from solver.links import watts
-from solver.methods import beamform, solve
-from solver.problem import Design, Paths, Problem
 
 from hil.bench.wiring import pose_at
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
 from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
+from solver.evaluation import nominal_sinr, user_rates
+from solver.links import watts
+from solver.methods import beamform, solve
+from solver.problem import Design, Paths, Problem
 
 
 def problem_of(setup: Setup, belief: Belief, settings: Settings) -> Problem:

@@ -1,10 +1,10 @@
 """A cycle's figures, from its first and last measurement."""
 
 import numpy as np
-from solver.links import watts
 
 from drivers.signal.reading import LinkQuality
 from hil.loop.values import Action, CycleResult, Measurement, Plan, Settings
+from solver.links import watts
 
 
 def quality(measurement: Measurement) -> LinkQuality | None:

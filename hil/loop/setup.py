@@ -3,10 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes
-from solver.channel import channel
-from solver.links import watts
-from solver.problem import Tbs
 
 from drivers.protocols import Samples
 from drivers.signal.analysis import read_capture
@@ -15,6 +11,10 @@ from drivers.signal.reading import Reading
 from hil.bench.calibration import Calibration
 from hil.bench.model import Bench
 from hil.loop.values import Beams, Measurement
+from solver.arrays import Complexes
+from solver.channel import channel
+from solver.links import watts
+from solver.problem import Tbs
 
 
 @dataclass(frozen=True, eq=False)

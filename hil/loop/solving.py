@@ -5,12 +5,11 @@ from collections.abc import Callable
 from functools import cache, wraps
 from typing import ParamSpec
 
+from hil.errors import InputError
+from hil.loop.compilation import ensure_compiled
 from solver import methods
 from solver.errors import InvalidProblemError
 from solver.problem import Design
-
-from hil.errors import InputError
-from hil.loop.compilation import ensure_compiled
 
 Arguments = ParamSpec("Arguments")
 

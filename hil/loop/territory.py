@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from solver.arrays import Floats, Ints
-from solver.packing import extent_m, groups
-from solver.regions import Box, Rail
 
 from drivers.motion.route import assignment, shortest_route
 from drivers.protocols import Pose
 from hil.bench.model import ENDS, Bench, End
 from hil.loop.values import Layout
+from solver.arrays import Floats, Ints
+from solver.packing import extent_m, groups
+from solver.regions import Box, Rail
 
 GRID_PITCH_WAVELENGTHS = 0.1
 MOST_POINTS_PER_SIDE = 60

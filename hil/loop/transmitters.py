@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
-from solver.links import watts
 
 from drivers.errors import DeviceError
 from drivers.motion.mover import together
@@ -17,6 +16,7 @@ from hil.loop.control import Control
 from hil.loop.events import Notice, Subscriber, TransmitChanged
 from hil.loop.setup import Setup, sent_w
 from hil.loop.values import Beams
+from solver.links import watts
 
 
 class Transmitters:

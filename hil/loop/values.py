@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from solver.arrays import Complexes, Floats
-from solver.channel import arrival_angles_deg
-from solver.problem import Design, Jammer, Paths
 
 from drivers.protocols import Pose
 from drivers.signal.reading import Reading
 from hil.bench.model import End
+from solver.arrays import Complexes, Floats
+from solver.channel import arrival_angles_deg
+from solver.problem import Design, Jammer, Paths
 
 Purpose = Literal["before", "sounding", "check"]
 Action = Literal["sounded", "tracked", "held"]

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from solver.arrays import Floats
 
 from hil.errors import InputError
 from hil.files.quantities import cause_and_remedy, parse_number, plain, quoted
+from solver.arrays import Floats
 
 MAX_ROWS = 200_000
 MAX_LINE_CHARACTERS = 20_000

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from solver.arrays import Floats
 
 from drivers.estimation.paths import Arrival, PathFit, UnfittableError, fit_paths
 from hil.errors import InputError
 from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from hil.measurements.measurement import ArrayMeasurement, load_measurement
+from solver.arrays import Floats
 
 # At half a wavelength a wave from the horizon has a twin on the far horizon, which is no fault.
 HORIZON = 0.98

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from solver.arrays import Complexes, Floats
 
 from hil.errors import InputError
 from hil.files.quantities import parse_frequency_hz, quoted
 from hil.files.spelling import folded
 from hil.measurements.contents import MAX_VALUES, METRES_PER_UNIT, Contents
 from hil.measurements.mat5 import list_variables
+from solver.arrays import Complexes, Floats
 
 Arrays = dict[str, NDArray[Any]]
 

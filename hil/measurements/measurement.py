@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from hil.errors import InputError
 from hil.files.covariance import checked_covariance
@@ -13,6 +12,7 @@ from hil.files.quantities import SPEED_OF_LIGHT_M_S, parse_frequency_hz
 from hil.files.text import read_start, require_file
 from hil.measurements import matrices, scan, sigmf
 from hil.measurements.contents import Contents
+from solver.arrays import Complexes, Floats
 
 log = logging.getLogger(__name__)
 

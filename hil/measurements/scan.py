@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from hil.errors import InputError
 from hil.files.quantities import hertz, quoted
 from hil.files.text import MEGABYTE, read_text
 from hil.measurements.contents import METRES_PER_UNIT, Contents
 from hil.measurements.delimited import Table, parse_table
+from solver.arrays import Complexes, Floats
 
 MAX_TABLE_BYTES = 32 * MEGABYTE
 MAX_LEVEL_DB = 600

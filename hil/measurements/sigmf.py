@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from hil.errors import InputError
 from hil.files.quantities import quoted
@@ -15,6 +14,7 @@ from hil.measurements.containers import Member, file_member, open_archive
 from hil.measurements.contents import MAX_VALUES, Contents
 from hil.measurements.sigmf_metadata import CollectionFile, Global, Metadata, Point, read_document
 from hil.measurements.sigmf_samples import Segment, read_segments
+from solver.arrays import Complexes, Floats
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes
 
 from hil.errors import InputError
 from hil.measurements.containers import Member
 from hil.measurements.sigmf_metadata import Capture, Global, Metadata
+from solver.arrays import Complexes
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-from solver.arrays import Complexes
 
 from drivers.errors import DeviceError
 from drivers.radios.pluto.library import connect
@@ -18,6 +17,7 @@ from hil.bench.model import Bench
 from hil.errors import InputError, RunError
 from hil.loop.instrument import Instrument
 from hil.station.session import Session
+from solver.arrays import Complexes
 
 CAPTURES = 8
 QUIET_PILOT_DBM = -150.0

@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from functools import partial
 
 import numpy as np
-from solver.arrays import Floats
 
 from drivers.conformance.radio import (
     CLOSING_CHECKS,
@@ -25,6 +24,7 @@ from hil.bench.wiring import rig_load, start_pose
 from hil.procedures.findings import Finding, fault_of
 from hil.station.devices import DeviceMakers, device_makers, keep_open
 from sim_backend.clock import Clock
+from solver.arrays import Floats
 
 SIMULATED_SPEEDUP = 50.0  # a move that took no time could not be halted on its way
 STROKES_M = (0.01, 0.04)  # how far into its region a stage goes, from the point nearest its home

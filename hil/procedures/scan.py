@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from solver.arrays import Floats
-from solver.packing import extent_m
-from solver.regions import Box, Region
 
 from drivers.protocols import Pose
 from hil.bench.model import Bench, End
@@ -21,6 +18,9 @@ from hil.files.tables import csv_line
 from hil.loop.results import attainable_sinr_db, quality
 from hil.loop.values import Measurement
 from hil.station.session import Session
+from solver.arrays import Floats
+from solver.packing import extent_m
+from solver.regions import Box, Region
 
 DEFAULT_STEP_WAVELENGTHS = 0.25
 MOST_POINTS = 100_000

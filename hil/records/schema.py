@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from solver.problem import Design, Paths
-
 from drivers.protocols import Pose
 from drivers.signal.reading import LinkQuality, Reading
 from hil.loop import events
@@ -31,6 +29,7 @@ from hil.records.codec import (
     record,
     sequence,
 )
+from solver.problem import Design, Paths
 
 Entry = dict[str, Any]  # one line of the log
 

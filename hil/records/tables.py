@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from solver.arrays import Complexes, Floats
 
 from drivers.protocols import Samples
 from hil.bench.model import Bench
@@ -18,6 +17,7 @@ from hil.records.captures import read_iq
 from hil.records.folder import read_bench, read_header
 from hil.records.reader import read_timed_events
 from hil.records.summary import summarise
+from solver.arrays import Complexes, Floats
 
 Table = dict[str, NDArray[Any]]  # columns of one length, as `pandas.DataFrame` takes them
 

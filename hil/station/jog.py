@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from solver.layouts import placement_faults
 
 from drivers.protocols import Pose
 from hil.bench.model import Bench, End
 from hil.errors import InputError
 from hil.loop.values import Layout
+from solver.layouts import placement_faults
 
 
 def check_jog(

@@ -7,9 +7,6 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from typing import Self
 
-from solver.methods import method_names
-from solver.problem import Tbs
-
 from drivers.errors import HaltedError
 from drivers.motion.mover import attempt_all
 from hil.bench.calibration import load_calibration, require_same_radio
@@ -31,6 +28,8 @@ from hil.station.jog import check_jog, jogged, parking_reminders
 from hil.station.simulation import follow_run
 from sim_backend.clock import Clock
 from sim_backend.world import World
+from solver.methods import method_names
+from solver.problem import Tbs
 
 __all__ = ["Session", "known_tbs", "method_names", "settings_of", "setup_of"]
 

@@ -4,10 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from solver.arrays import Floats
-from solver.channel import arrival_cosines
-from solver.links import watts
-from solver.problem import Problem
 
 from drivers.motion.mover import axes_of
 from drivers.protocols import Radio, Rig
@@ -25,6 +21,10 @@ from sim_backend.radio import SimulatedRadio
 from sim_backend.rigs import SimulatedStage, SimulatedSwitch
 from sim_backend.room import draw_room
 from sim_backend.world import Sockets, World
+from solver.arrays import Floats
+from solver.channel import arrival_cosines
+from solver.links import watts
+from solver.problem import Problem
 
 
 def build_world(bench: Bench, seed: int) -> World:

@@ -10,9 +10,6 @@ from types import GenericAlias
 from typing import Annotated, Any, get_type_hints
 
 from pydantic import Field, create_model
-from solver.errors import InvalidProblemError
-from solver.methods import DEFAULT_METHOD
-from solver.scenarios import SCENARIOS, Scenario
 
 from hil.bench.load import bench_data, is_preset, load_bench, named_path, override
 from hil.errors import InputError
@@ -22,6 +19,9 @@ from hil.files.spelling import folded, suggestion
 from hil.studies.methods import usable_method
 from hil.studies.plan import Sweep
 from hil.studies.studies import LoopStudy, SolverStudy, Study
+from solver.errors import InvalidProblemError
+from solver.methods import DEFAULT_METHOD
+from solver.scenarios import SCENARIOS, Scenario
 
 MAX_POINTS = 10_000
 MAX_ROWS = 100_000_000

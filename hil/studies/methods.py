@@ -4,11 +4,11 @@ import sys
 from functools import lru_cache
 
 import cloudpickle
-from solver.methods import method_names, register_method, registered_methods, require_method
 
 from hil.errors import InputError
 from hil.files.spelling import folded
 from hil.loop.solving import require_usable_method
+from solver.methods import method_names, register_method, registered_methods, require_method
 
 
 def usable_method(typed: str, source: object) -> str:

@@ -6,16 +6,16 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
-from solver.evaluation import nominal_sinr, user_rates
-from solver.layouts import start_layout
-from solver.methods import solve
-from solver.problem import Design, Problem
-from solver.scenarios import Scenario, draw_problem
 
 from hil.bench.load import bench_data, override
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.loop.events import CycleFinished, Event
+from solver.evaluation import nominal_sinr, user_rates
+from solver.layouts import start_layout
+from solver.methods import solve
+from solver.problem import Design, Problem
+from solver.scenarios import Scenario, draw_problem
 
 Point = Mapping[str, Any]  # one value for each of the grid's keys
 Values = tuple[float | int | str | None, ...]

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from solver.errors import InfeasibleError
-from solver.methods import load_kernels
-
 from hil.errors import FluidhilError
 from hil.studies.methods import unpack_method
 from hil.studies.plan import Trial
 from hil.studies.studies import Study, Values
+from solver.errors import InfeasibleError
+from solver.methods import load_kernels
 
 Status = Literal["ok", "infeasible", "failed"]
 MAX_MESSAGE_CHARACTERS = 500

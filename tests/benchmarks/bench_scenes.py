@@ -8,12 +8,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from solver.methods import solve
 
 from hil.bench.load import load_bench
 from hil.bench.scene import with_scene
 from hil.files.problem import design_json, load_problem
 from hil.loop.events import CycleFinished
+from solver.methods import solve
 from tests.benchmarks.figure import Figure, shared_folder
 from tests.hil.loop.truth import trial
 from tests.support import load_referee

@@ -16,6 +16,9 @@ from unittest import mock
 
 import numpy as np
 from scipy.spatial import KDTree
+
+from hil.files.problem import design_json, load_problem
+from hil.loop.compilation import COMPILE, ensure_compiled
 from solver import multistart
 from solver.errors import InfeasibleError
 from solver.kernels.geometry import settle
@@ -23,9 +26,6 @@ from solver.layouts import start_layout
 from solver.methods import beamform, solve
 from solver.model import build_model
 from solver.scenarios import SCENARIOS, draw_problem
-
-from hil.files.problem import design_json, load_problem
-from hil.loop.compilation import COMPILE, ensure_compiled
 from tests.benchmarks.figure import Figure, shared_folder
 from tests.solver.problems import bench_problem, paper_problem
 from tests.support import load_referee

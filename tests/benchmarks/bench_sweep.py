@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
 from solver.methods import load_kernels, solve
 from solver.scenarios import Scenario, draw_problem
-
 from tests.benchmarks.figure import Figure
 
 SMALL = {"lbs_antennas": 4, "aerial_antennas": 2, "users": 1, "paths": 2, "uncertainty_deg": 0}

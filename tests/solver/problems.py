@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import pdist
+
 from solver.channel import arrival_angles_deg, jammer_covariance, steering
 from solver.problem import Array, GroundUser, Jammer, Paths, Problem, Tbs
 from solver.regions import Box, Fixed, Ports, Rail

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from numba.extending import is_jitted
+
 from solver import kernels
 from solver.kernels import cache
 

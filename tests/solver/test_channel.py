@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from solver.channel import (
     arrival_angles_deg,
     arrival_cosines,
@@ -13,7 +14,6 @@ from solver.channel import (
 from solver.evaluation import nominal_sinr, user_rates, violations, worst_case_rate
 from solver.methods import solve
 from solver.problem import Jammer
-
 from tests.solver.problems import gaussian, paper_problem, random_paths
 
 

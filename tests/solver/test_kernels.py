@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+
 from solver.beamforming import first_state, form_beams
 from solver.boards import build_grid
 from solver.channel import channel, jammer_covariance, offset_grid_deg, user_channels
@@ -22,7 +23,6 @@ from solver.methods import load_kernels
 from solver.model import build_model
 from solver.polishing import Effort, polished
 from solver.task import Task, approach
-
 from tests.solver.problems import gaussian, odd_problem, paper_problem
 
 SEEDS = st.integers(0, 10**6)

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
+
 from solver.errors import InvalidProblemError
 from solver.layouts import cold_layout, fixed_layout, start_layout
 from solver.problem import Array
 from solver.regions import Box, Fixed, Ports, Rail
-
 from tests.solver.problems import odd_array, square
 
 

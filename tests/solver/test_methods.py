@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from solver import methods
 from solver.errors import InfeasibleError, InvalidProblemError
 from solver.evaluation import violations, worst_case_rate
@@ -11,7 +12,6 @@ from solver.layouts import fixed_layout, start_layout
 from solver.methods import beamform, method_names, register_method, solve
 from solver.problem import Array, Jammer
 from solver.regions import Box, Ports, Rail
-
 from tests.solver.problems import bench_problem, odd_problem, paper_problem, raster_rates, square
 
 QUICK_METHODS = ["multistart", "fp-bcd", "fpa", "tx-fas", "rx-fas", "fas-pgd", "fas-as"]

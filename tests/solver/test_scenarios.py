@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from solver.errors import InvalidProblemError
 from solver.scenarios import SCENARIOS, Scenario, draw_links, draw_problem, planar_array_m
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Floats
 
 from drivers.errors import DeviceError
 from drivers.protocols import Pose
 from drivers.rigs.grbl.replies import AXIS_LETTERS
+from solver.arrays import Floats
 
 OFF_RAIL_MM = 0.001
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 import numpy as np
-from solver.arrays import Floats
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.protocols import OnMotion, Pose
@@ -15,6 +14,7 @@ from drivers.rigs.grbl.controller import SOFT_LIMITS, STEPS_PER_MM, read_control
 from drivers.rigs.grbl.fit import Misfit, beyond_reach, misfits
 from drivers.rigs.grbl.session import HOLD, RESET, Session, Status
 from drivers.serial_link import SerialLink
+from solver.arrays import Floats
 
 __all__ = ["Axis", "Carriage", "GrblRig"]
 

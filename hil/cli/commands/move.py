@@ -17,10 +17,9 @@ from hil.cli.terminal import (
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from solver.regions import Region
-
     from hil.bench.model import Bench
     from hil.loop.values import Layout
+    from solver.regions import Region
 
 OUTSIDE_MM = 0.05  # a point typed for a slanted rail is this far from exact
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from solver.problem import Paths
 
 from drivers.estimation.interference import fit_interference
 from drivers.estimation.link import LinkFit, fit_link
@@ -11,6 +10,7 @@ from hil.loop.planning import plan_at, problem_of
 from hil.loop.search.base import CANDIDATES
 from hil.loop.search.modelled import ModelledSearch, marks
 from hil.loop.values import Belief, Layout, Plan
+from solver.problem import Paths
 
 FIRST_LAYOUTS = 12
 BATCH = 4  # a fit takes about as long as a move, so it is not redone after each

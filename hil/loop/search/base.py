@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from solver.arrays import Floats
 
 from hil.loop.events import Fit, Reach
 from hil.loop.planning import local_belief, plan_at, problem_of
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
+from solver.arrays import Floats
 
 CANDIDATES = 1200
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
-from solver.arrays import Complexes, Floats
-from solver.channel import channel, steering
 
 from hil.loop.setup import Setup
 from hil.loop.values import Belief, Measurement
+from solver.arrays import Complexes, Floats
+from solver.channel import channel, steering
 
 # What one cycle is expected to change: the turn about the zenith in radians, the shift of both
 # cosines and the logarithm of the amplitude; then that and the phase of each separate channel.

@@ -6,11 +6,11 @@ Each path has a weight of 1 at the antenna whose field it belongs to, and of 0 a
 from collections.abc import Sequence
 
 import numpy as np
+
+from hil.loop.search.fields import InterferenceFields, LinkBlock
 from solver.arrays import Complexes, Floats
 from solver.channel import steering
 from solver.problem import Paths
-
-from hil.loop.search.fields import InterferenceFields, LinkBlock
 
 
 def link_paths(blocks: Sequence[LinkBlock], rx_antennas: int, tx_antennas: int) -> Paths:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.link import LinkFit, fit_link
 from drivers.signal.reading import Reading
+from solver.arrays import Complexes, Floats
 
 LEAST_INTERFERENCE = 0.2  # of the noise power
 

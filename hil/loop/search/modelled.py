@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from solver.arrays import Floats
 
 from hil.bench.model import End
 from hil.loop.events import Fit, Reach
@@ -13,6 +12,7 @@ from hil.loop.search.base import Search
 from hil.loop.search.drift import follow_drift, has_jumped
 from hil.loop.territory import positions_m
 from hil.loop.values import Belief, Layout, Measurement, PathMark, Plan, Settings
+from solver.arrays import Floats
 
 BENCH_MODEL_ERROR = 0.02  # of a channel's amplitude: phase noise and small errors of position
 NEARBY_PRICE_PER_WAVELENGTH = 0.2  # bit/s/Hz; a model that was only nudged holds only close by

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from solver.arrays import Complexes, Floats
-from solver.links import watts
 
 from drivers.estimation.link import LinkFit
 from hil.bench.model import End
@@ -20,6 +18,8 @@ from hil.loop.search.fields import (
 from hil.loop.search.modelled import ModelledSearch, marks
 from hil.loop.search.sinr_process import expected_gain_db
 from hil.loop.values import Belief, Layout, PathMark, Plan
+from solver.arrays import Complexes, Floats
+from solver.links import watts
 
 FIRST_LAYOUTS = 18
 DRAWS = 48

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, special
-from solver.arrays import Floats
 
 from hil.bench.model import ENDS, Bench
 from hil.loop.results import attainable_sinr_db
 from hil.loop.territory import positions_m
 from hil.loop.values import Layout, Measurement
+from solver.arrays import Floats
 
 CORRELATION_WAVELENGTHS = 0.25  # how far a standing wave's power stays alike
 STATE_DISTANCE = 1.2  # between two pattern states, in units of that length

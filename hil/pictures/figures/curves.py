@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from solver.scenarios import Scenario
 
 from hil.pictures.figures import output
 from hil.pictures.figures.output import RATE_LABEL, Drawing, blank_figure
 from hil.studies.plan import Sweep
 from hil.studies.studies import Point, SolverStudy, Values
+from solver.scenarios import Scenario
 
 Line = dict[str, Any]  # of a sweep's summary
 

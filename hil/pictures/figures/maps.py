@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+
+from hil.pictures.figures import output
+from hil.pictures.figures.output import Drawing, blank_figure
 from solver.arrays import Floats
 from solver.channel import arrival_cosines, channel, jammer_channel, steering
 from solver.links import watts
 from solver.methods import solve
 from solver.problem import Design, Problem
 from solver.scenarios import Scenario, draw_problem
-
-from hil.pictures.figures import output
-from hil.pictures.figures.output import Drawing, blank_figure
 
 REGION_POINTS = 91
 SKY_POINTS = 161

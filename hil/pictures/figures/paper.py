@@ -10,8 +10,6 @@ from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 
-from solver.scenarios import SCENARIOS, Scenario
-
 from hil.errors import InputError
 from hil.files.quantities import quoted
 from hil.files.spelling import folded, suggestion
@@ -23,6 +21,7 @@ from hil.studies.run import ShowProgress, carry_out
 from hil.studies.studies import SolverStudy
 from hil.studies.summary import summarise
 from hil.studies.trial import Pool
+from solver.scenarios import SCENARIOS, Scenario
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
-from solver.arrays import Complexes, Floats
 
 from drivers.estimation.spectra import bartlett, capon, music
 from hil.errors import InputError
@@ -15,6 +14,7 @@ from hil.files.atomic import write_atomically
 from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from hil.measurements.estimate import Estimate
 from hil.pictures.figures.output import BLUE, VERMILION, blank_figure
+from solver.arrays import Complexes, Floats
 
 FORMATS = (".png", ".pdf", ".svg")
 MOST_FILES = 16

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from solver.arrays import Floats
 
 from hil.bench.model import End
 from hil.loop.values import CycleResult, Measurement
+from solver.arrays import Floats
 
 
 def rate(sinr_db: ArrayLike) -> Floats:

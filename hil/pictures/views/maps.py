@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from solver.arrays import Complexes, Floats
-from solver.channel import steering
-from solver.regions import Box, Region
 
 from hil.bench.model import End
 from hil.loop.values import Layout
@@ -20,6 +17,9 @@ from hil.pictures.views.scene import (
     wanted_waves,
     whitener,
 )
+from solver.arrays import Complexes, Floats
+from solver.channel import steering
+from solver.regions import Box, Region
 
 Quantity = Literal["wanted", "interferer", "sinr"]
 POINTS_PER_WAVELENGTH = 24

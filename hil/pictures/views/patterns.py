@@ -7,13 +7,13 @@ A wave from (u, v) has phase +2π(xu + yv)/λ at (x, y). With θ measured from t
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Complexes, Floats
-from solver.channel import arrival_angles_deg, arrival_cosines, steering
 
 from hil.bench.model import Bench
 from hil.bench.wiring import start_pose
 from hil.loop.values import Layout, PathMark
 from hil.pictures.views.scene import Scene, best_combining, decibels
+from solver.arrays import Complexes, Floats
+from solver.channel import arrival_angles_deg, arrival_cosines, steering
 
 SKY_POINTS = 161
 CUT_POINTS = 720

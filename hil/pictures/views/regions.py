@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from solver.arrays import Floats
-from solver.regions import Box, Rail, Region
 
 from hil.bench.model import Bench, End
 from hil.loop.values import Layout
+from solver.arrays import Floats
+from solver.regions import Box, Rail, Region
 
 BREAK = np.full((1, 2), np.nan)
 

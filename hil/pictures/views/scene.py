@@ -7,11 +7,11 @@ is quick enough for antennas in transit.
 from dataclasses import dataclass
 
 import numpy as np
+
+from hil.loop.values import Belief, Layout, Plan
 from solver.arrays import Complexes, Floats
 from solver.channel import channel, steering
 from solver.problem import Tbs
-
-from hil.loop.values import Belief, Layout, Plan
 
 ARRIVED_WAVELENGTHS = 0.02  # this near to its place, an antenna suits the beam planned for it
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from solver.arrays import Floats
 
 from drivers.estimation.spectra import bartlett, capon, music
 from drivers.protocols import Samples
 from hil.loop.values import Measurement
 from hil.pictures.views.patterns import sky_axis, within_horizon
 from hil.pictures.views.scene import Scene, decibels
+from solver.arrays import Floats
 
 BINS = 256
 MOST_SEGMENTS = 32  # however long the capture, so that the loop hardly waits for its spectrum

@@ -9,8 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
-from solver.problem import Tbs
-
 from hil.bench.model import ENDS, Bench
 from hil.loop import events
 from hil.loop.territory import same_layout
@@ -18,6 +16,7 @@ from hil.loop.values import Belief, CycleResult, Layout, Measurement, Plan, Sett
 from hil.pictures.views.patterns import fixed_array
 from hil.pictures.views.scene import Scene
 from hil.pictures.views.spectrum import Spectrum, power_spectrum
+from solver.problem import Tbs
 
 KEPT_CYCLES = 2000
 KEPT_SOLVES = 200

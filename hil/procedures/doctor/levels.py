@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from solver.arrays import Floats
-from solver.links import watts
 
 from drivers.protocols import Radio, Samples
 from drivers.signal.level import LOWEST_RMS_DBFS, TARGET_RMS_DBFS, is_clipped, rms_dbfs
@@ -14,6 +12,8 @@ from hil.loop.control import Control
 from hil.loop.instrument import Instrument
 from hil.loop.setup import Setup
 from hil.procedures.findings import Finding
+from solver.arrays import Floats
+from solver.links import watts
 
 HEARD_ABOVE_ERROR = 10.0  # a channel estimate's power, over that of its own error
 LEAST_COHERENCE = 0.3  # between two channels that hear the same interferer

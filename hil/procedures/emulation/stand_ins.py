@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from solver.packing import extent_m
-
 from drivers.motion.mover import axes_of
 from drivers.radios.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
 from drivers.rigs.grbl import controller
@@ -19,6 +17,7 @@ from hil.errors import InputError
 from hil.files.documents import read_toml
 from sim_backend.iiod.models import MODELS, ModelName
 from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
+from solver.packing import extent_m
 
 MARGIN_MM = 15.0  # between a region and the ends of its stage
 FINEST_STEP_MM = 0.001

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
-from solver.regions import Box, Rail
 
 from drivers.motion.clearance import NO_CONTROLLER, Traffic
 from drivers.motion.route import assignment
+from solver.regions import Box, Rail
 
 BOX = Box((0, 0), (0.3, 0.3))
 SPACING_M, CLEARANCE_M = 0.05, 0.03

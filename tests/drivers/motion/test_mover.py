@@ -3,7 +3,6 @@ import time
 
 import numpy as np
 import pytest
-from solver.regions import Box, Fixed
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.motion.mover import Mount, Mover, together
@@ -11,6 +10,7 @@ from drivers.protocols import Pose
 from sim_backend.clock import Clock
 from sim_backend.elements import dragged
 from sim_backend.rigs import SimulatedStage
+from solver.regions import Box, Fixed
 
 PLAY_M = 0.0003
 

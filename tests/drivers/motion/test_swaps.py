@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from solver.regions import Box, Rail
 
 from drivers.motion.clearance import Traffic
 from drivers.motion.swaps import legs_by_swaps
+from solver.regions import Box, Rail
 from tests.drivers.motion.test_clearance import BOX, CLEARANCE_M, closest_m
 
 PACKED_M = 0.05 * np.indices((4, 4)).reshape(2, -1).T

@@ -2,11 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from solver.kernels import cache
-from solver.methods import solve
 
 from hil.files.problem import design_json, load_problem
 from hil.loop import compilation
+from solver.kernels import cache
+from solver.methods import solve
 from tests.support import fluidhil, json_lines, load_referee
 
 SETS = ("authors", "clustered", "rich", "capped")

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from solver.channel import channel, jammer_covariance
-from solver.problem import Design
-from solver.regions import Box, Fixed, Ports, Rail
 
 from hil.errors import InputError
 from hil.files.problem import complex_json, design_json, load_problem, parse_problem
+from solver.channel import channel, jammer_covariance
+from solver.problem import Design
+from solver.regions import Box, Fixed, Ports, Rail
 from tests.support import load_referee
 
 ABSENT = object()

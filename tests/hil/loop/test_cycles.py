@@ -6,8 +6,6 @@ import json
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from solver.evaluation import nominal_sinr, violations, worst_case_rate
-from solver.methods import solve
 
 from hil.bench.load import load_bench
 from hil.bench.scene import paper_problem, with_scene
@@ -16,6 +14,8 @@ from hil.files.problem import design_json
 from hil.loop.events import Captured, CycleFinished, Estimated, MoveStarted, Moving, Notice
 from hil.loop.replay import replay_events
 from hil.station.session import Session
+from solver.evaluation import nominal_sinr, violations, worst_case_rate
+from solver.methods import solve
 from tests.hil.loop.truth import ONE_CHANNEL, trial
 from tests.support import load_referee
 

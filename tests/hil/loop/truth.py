@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from solver.links import watts
 
 from hil.bench.load import load_bench
 from hil.loop.events import Captured, CycleFinished
 from hil.station.session import Session
 from hil.station.simulation import select_states
+from solver.links import watts
 
 ONE_CHANNEL = {
     "receiver.antennas": [{"rig": "stage", "box_mm": [[-185, -185], [185, 185]]}],

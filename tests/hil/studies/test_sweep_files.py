@@ -3,11 +3,11 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from solver.scenarios import Scenario
 
 from hil.bench.load import bench_toml, load_bench
 from hil.errors import InputError
 from hil.studies.load import load_sweep
+from solver.scenarios import Scenario
 
 MANUAL = (Path(__file__).parents[3] / "docs/reference/sweeps.md").read_text(encoding="utf-8")
 

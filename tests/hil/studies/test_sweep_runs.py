@@ -10,9 +10,6 @@ import numpy as np
 import psutil
 import pytest
 from scipy import stats
-from solver import methods
-from solver.layouts import start_layout
-from solver.scenarios import Scenario, draw_problem
 
 from hil import api
 from hil.bench.load import load_bench
@@ -21,6 +18,9 @@ from hil.studies.load import load_sweep
 from hil.studies.results import open_results, read_rows
 from hil.studies.run import TRIALS_AHEAD_PER_WORKER, carry_out, open_pool, run_sweep
 from hil.studies.trial import Outcome, Pool, run_job
+from solver import methods
+from solver.layouts import start_layout
+from solver.scenarios import Scenario, draw_problem
 from tests.support import fluidhil, json_lines
 
 SMALL = "parameters = { lbs_antennas = 4, aerial_antennas = 2, users = 2, paths = 3 }\n"

@@ -3,14 +3,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from solver.channel import arrival_cosines
-from solver.methods import method_names, solve
-from solver.scenarios import SCENARIOS, Scenario, draw_problem
 
 from hil.errors import InputError
 from hil.pictures.figures import maps, paper
 from hil.studies.results import read_rows
 from hil.studies.trial import Pool, run_job
+from solver.channel import arrival_cosines
+from solver.methods import method_names, solve
+from solver.scenarios import SCENARIOS, Scenario, draw_problem
 from tests.support import fluidhil, json_lines
 
 

@@ -1,11 +1,11 @@
 """Beliefs and layouts with known answers."""
 
 import numpy as np
-from solver.problem import Design, Paths
 
 from drivers.protocols import Pose
 from hil.loop.values import Belief, Layout, PathMark, Plan
 from hil.pictures.views.scene import Scene
+from solver.problem import Design, Paths
 
 WAVELENGTH_M = 0.1
 WANTED, INTERFERER = (0.3, -0.2), (-0.4, 0.5)

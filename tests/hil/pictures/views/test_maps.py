@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from solver.channel import channel
-from solver.regions import Box, Ports, Rail
 
 from hil.pictures.views.maps import field_map
 from hil.pictures.views.scene import best_combining, unwanted_streams
+from solver.channel import channel
+from solver.regions import Box, Ports, Rail
 from tests.hil.pictures.views import examples
 
 BOX = Box((-0.1, -0.05), (0.15, 0.1))

@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from solver.channel import arrival_angles_deg, arrival_cosines, jammer_streams
-from solver.evaluation import nominal_sinr
-from solver.scenarios import Scenario, draw_problem
 
 from hil.loop.values import Belief
 from hil.pictures.views.patterns import (
@@ -19,6 +16,9 @@ from hil.pictures.views.patterns import (
     transmit_pattern,
 )
 from hil.pictures.views.scene import Scene, best_combining
+from solver.channel import arrival_angles_deg, arrival_cosines, jammer_streams
+from solver.evaluation import nominal_sinr
+from solver.scenarios import Scenario, draw_problem
 from tests.hil.pictures.views import examples
 from tests.hil.pictures.views.examples import INTERFERER, WANTED
 

@@ -1,5 +1,15 @@
 """The failures that a user can act on. Each names its source, the cause and the remedy."""
 
+import re
+
+# Control codes but the tab and the line feed, and the marks that reverse the order of text.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Safe for a terminal: what it would obey is spelt out, as in `\\x1b`."""
+    return _UNPRINTABLE.sub(lambda code: code[0].encode("unicode_escape").decode(), text)
+
 
 class FluidhilError(Exception):
     def __init__(self, source: object, cause: str, remedy: str) -> None:
@@ -7,7 +17,7 @@ class FluidhilError(Exception):
         self.source, self.cause, self.remedy = str(source), cause, remedy
 
     def __str__(self) -> str:
-        return f"{self.source}: {self.cause} {self.remedy}"
+        return printable(f"{self.source}: {self.cause} {self.remedy}")
 
 
 class InputError(FluidhilError, ValueError):

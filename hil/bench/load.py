@@ -9,6 +9,7 @@ from typing import Any
 import tomlkit
 
 from hil.bench.checks import check_bench
+from hil.bench.emulated import require_emulator_addresses
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.files.documents import check_format, read_toml, validate
@@ -46,16 +47,27 @@ def load_bench(source: str | Path = "stepper", overrides: Mapping[str, Any] | No
                 f"Name a bench file or one of {', '.join(PRESETS)}.",
             )
     bench = parse_bench(read_toml(path), source, path.parent)
-    return override(bench, overrides, source) if overrides else bench
+    bench = override(bench, overrides, source) if overrides else bench
+    require_emulator_addresses(bench, source)
+    return bench
 
 
-def parse_bench(data: Mapping[str, Any], source: object, folder: Path | None = None) -> Bench:
-    """Validate a bench file's tables. The files that it names are relative to `folder`."""
+def parse_bench(
+    data: Mapping[str, Any], source: object, folder: Path | None = None, *, confined: bool = False
+) -> Bench:
+    """Validate a bench's tables. Its files are relative to `folder`, and in it if `confined`."""
+    folder = folder or Path.cwd()
     check_format(data, "bench", source)
     bench = validate(Bench, data, source)
     for table, key in PATH_FIELDS:
         if named := getattr(getattr(bench, table), key):
-            path = named_path(named, folder or Path.cwd()).resolve()
+            path = named_path(named, folder).resolve()
+            if confined and not path.is_relative_to(folder.resolve()):
+                raise InputError(
+                    f"{source}: {table}.{key}",
+                    f"{named!r} is outside the run's folder, so it is not read.",
+                    "If you trust that file, copy it into the folder and name the copy.",
+                )
             located = getattr(bench, table).model_copy(update={key: str(path)})
             bench = bench.model_copy(update={table: located})
     check_bench(bench, source)

@@ -1,12 +1,16 @@
 """What the commands share: options, and where their words go."""
 
 import json
+import logging
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated
 
 import typer
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
+
+from hil.errors import printable
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 SeedOption = Annotated[
@@ -24,9 +28,28 @@ SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
 ]
 
+
+class _Console(Console):
+    """Names and notes come from files, so no control code in them reaches the terminal."""
+
+    def render(
+        self, renderable: RenderableType, options: ConsoleOptions | None = None
+    ) -> Iterable[Segment]:
+        for segment in super().render(renderable, options):
+            yield segment if segment.control else segment._replace(text=printable(segment.text))
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+if logging.lastResort:  # it prints the warnings, as the commands set up no handler
+    logging.lastResort.setFormatter(_Formatter())
+
 # Markup is off so that users' file names and notes are shown as they are.
-results = Console(markup=False, highlight=False, emoji=False)
-notices = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+results = _Console(markup=False, highlight=False, emoji=False)
+notices = _Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 
 
 def print_json(line: Mapping[str, object]) -> None:

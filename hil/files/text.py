@@ -4,6 +4,7 @@ import codecs
 import logging
 import re
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from hil.errors import InputError
@@ -20,6 +21,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOUBLE_BYTE = {
+    "cp932": "Japanese (Shift-JIS)",
+    "gb2312": "Chinese (GB2312)",
+    "cp950": "Chinese (Big5)",
+    "gbk": "Chinese (GBK)",
+    "cp949": "Korean",
+}
+_RARE_LETTER = re.compile("[\x80-\x9f\ue000-\uf8ff\uff61-\uff9f]")  # signs of the wrong one
 
 
 def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -74,11 +83,12 @@ def decode_text(data: bytes, source: object) -> str:
             source, "This is not a text file, or it is damaged.", "Save it as UTF-8 text."
         )
     # Western text has its accents one by one; other scripts, and damaged UTF-8, come in runs.
-    if encoding in ("cp1252", "latin-1") and (run := re.search(r"[^\x00-\x7f]{2,}", text)):
+    least = 1 if encoding in _DOUBLE_BYTE else 2
+    if not encoding.startswith("utf") and (run := re.search(rf"[^\x00-\x7f]{{{least},}}", text)):
         log.warning(
-            "%s: It is not UTF-8, so it was read as Western European text, such as %r. "
+            "%s: It is not UTF-8, so it was read as %s text, such as %r. "
             "If that is wrong, save it as UTF-8. Numbers and keys are not affected.",
-            *(source, run[0][:20]),
+            *(source, _DOUBLE_BYTE.get(encoding, "Western European"), run[0][:20]),
         )
     # DOS tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -99,9 +109,23 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        # Code pages agree on digits and keys, so a wrong guess can only garble names and notes.
-        return "latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+        return _code_page(data)
     return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """Code pages agree on digits and keys, so a wrong guess can only garble names and notes.
+
+    That holds once a letter's second byte is not taken for a backslash or a bar.
+    """
+    if re.search(rb"[\x80-\xff]{3}|[\x81-\xbf]\\|[\x81-\x8f][@-~]|[\x80-\xff]{2}\\", data):
+        rare_letters = {}
+        for encoding in _DOUBLE_BYTE:
+            with suppress(UnicodeDecodeError):
+                rare_letters[encoding] = len(_RARE_LETTER.findall(data.decode(encoding)))
+        if rare_letters:
+            return min(rare_letters, key=rare_letters.__getitem__)
+    return "latin-1" if set(data) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252"
 
 
 def _unreadable(path: str | Path, error: OSError) -> InputError:

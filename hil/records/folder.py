@@ -13,11 +13,12 @@ from typing import Any
 import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 
-from hil.bench.load import PATH_FIELDS, bench_data, load_bench
+from hil.bench.load import PATH_FIELDS, bench_data, parse_bench
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
-from hil.files.documents import check_format, read_json, validate
+from hil.files.documents import check_format, read_json, read_toml, validate
+from hil.files.folders import is_archive, require_self_contained
 from hil.files.lock import exclusive
 
 FORMAT = "fluidhil-run/1"
@@ -84,6 +85,7 @@ def require_unused(folder: Path) -> None:
         return
     if not folder.is_dir():
         raise InputError(folder, "It is a file.", "Name a new or empty folder.")
+    require_self_contained(folder)
     names = {path.name for path in folder.iterdir()}
     # What a kill left of a run that had not begun may be replaced.
     spare = {LOCK, *SETUP_FILES} if LOCK in names else set()
@@ -119,19 +121,24 @@ def write_setup(
 
 
 def read_header(folder: Path) -> Header:
+    """Every use of a stored job starts here, so here a folder that reaches outside is refused."""
     if not is_run_folder(folder):
+        if is_archive(folder):
+            remedy = "Unpack it, and name the folder that holds run.json."
+            raise InputError(folder, "It is an archive, not a folder.", remedy)
         if (folder / LOCK).exists() and not (folder / EVENTS).exists():
             remedy = "Start it again; --out may name this same folder."
             raise InputError(folder, "The run was cut off before it began.", remedy)
         cause = f"It has no {HEADER}, so it is not a run." if folder.exists() else "It is missing."
         raise InputError(folder, cause, "Name a folder that `fluidhil run` wrote.")
+    require_self_contained(folder)
     data = read_json(folder / HEADER)
     check_format(data, "run", folder / HEADER)
     return validate(Header, data, folder / HEADER)
 
 
 def read_bench(folder: Path) -> Bench:
-    return load_bench(folder / BENCH)
+    return parse_bench(read_toml(folder / BENCH), folder / BENCH, folder, confined=True)
 
 
 def is_same_bench(one: Bench, other: Bench) -> bool:

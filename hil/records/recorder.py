@@ -28,6 +28,7 @@ from hil.loop.events import (
 from hil.loop.values import CycleResult, Plan
 from hil.records import schema, space
 from hil.records.captures import capture_bytes, capture_paths, write_capture
+from hil.records.continuity import changed_devices, prepare_to_resume
 from hil.records.folder import (
     CYCLES,
     DESIGN,
@@ -69,6 +70,7 @@ class Recorder:
             if self._resume:
                 read_header(self.folder)
                 stack.enter_context(locked(self.folder))
+                prepare_to_resume(self.folder)
                 self.resumption = Resumption(self.folder)
             else:
                 stack.enter_context(claimed(self.folder))
@@ -123,8 +125,10 @@ class Recorder:
         self._started, self._bench = True, event.bench
         if not self._prepared:
             self.prepare(event.bench, event.seed, event.cycles)
-        entry, intact_bytes = schema.encode(event), 0
+        entry, intact_bytes, warning = schema.encode(event), 0, None
         if self.resumption:
+            recorded = self.resumption.summary.devices
+            warning = changed_devices(self.folder, event.bench, recorded, event.devices)
             intact_bytes = self.resumption.summary.intact_bytes
             self._captures_with_iq = self.resumption.summary.captures_with_iq
         if intact_bytes:
@@ -132,6 +136,9 @@ class Recorder:
         self._log = LogWriter(self.folder / EVENTS, intact_bytes)
         self._stack.callback(self._log.close)
         self._append(entry)
+        if warning:
+            log.warning("%s", warning)
+            self._append(schema.encode(Notice("warning", warning)))
 
     def _record(self, event: Event) -> None:
         entry = schema.encode(event)

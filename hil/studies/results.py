@@ -13,6 +13,7 @@ from typing import IO, Any
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import check_format, read_json
+from hil.files.folders import require_self_contained
 from hil.files.lock import exclusive
 from hil.files.tables import csv_line
 from hil.studies.plan import Sweep, Trial
@@ -55,6 +56,7 @@ def open_results(sweep: Sweep, folder: Path) -> Iterator[ResultsTable]:
     if folder.exists() and not folder.is_dir():
         raise InputError(folder, "This is a file.", "Name a folder with --out.")
     folder.mkdir(parents=True, exist_ok=True)
+    require_self_contained(folder)
     _refuse_foreign_results(folder)
     with exclusive(folder / ".lock", "Another sweep is writing to this folder."):
         _match_description(sweep, folder)

@@ -13,6 +13,7 @@ from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from hil.measurements.estimate import Estimate
+from hil.pictures.figures.lettering import lettering
 from hil.pictures.figures.output import BLUE, VERMILION, blank_figure
 from solver.arrays import Complexes, Floats
 
@@ -39,7 +40,7 @@ def save_spectra(target: Path, estimates: Sequence[tuple[str, Estimate]]) -> Non
     figure = blank_figure(12.5, 3.9 * len(estimates))
     rows = figure.subfigures(len(estimates), 1, squeeze=False)[:, 0]
     for row, (name, estimate) in zip(rows, estimates, strict=True):
-        row.suptitle(name, parse_math=False)
+        row.suptitle("").set(**lettering(name))
         if estimate.rail is None:
             _draw_maps(row, estimate)
         else:

@@ -10,6 +10,7 @@ from typing import Literal
 
 from drivers.protocols import Samples
 from hil.bench.model import Bench
+from hil.loop.jobs import Choice, Job, MethodResult
 from hil.loop.values import Belief, CycleResult, Layout, Measurement, Plan, Settings
 
 Phase = Literal["homing", "sounding", "estimating", "solving", "moving", "verifying", "tracking"]
@@ -23,6 +24,7 @@ class RunStarted:
     seed: int
     cycles: int | None  # None runs until stopped
     devices: dict[str, dict[str, str]]
+    job: Job | None = None  # None for the loop
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,32 @@ class CycleFinished:
     plan: Plan  # the design that the cycle ends on
 
 
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """A method of a comparison has its layout."""
+
+    entry: int  # its place in the job's methods
+    choice: Choice
+
+
+@dataclass(frozen=True)
+class Visited:
+    """A fresh measurement at the layout that a method chose. It follows that capture."""
+
+    entry: int
+    round: int  # counted from 1
+    capture: int
+    sinr_db: float
+    ber: float
+    evm: float
+    pilot_found: bool
+
+
+@dataclass(frozen=True)
+class Compared:
+    results: tuple[MethodResult, ...]
+
+
 Event = (
     RunStarted
     | RunEnded
@@ -126,5 +154,8 @@ Event = (
     | Estimated
     | Solved
     | CycleFinished
+    | Chosen
+    | Visited
+    | Compared
 )
 Subscriber = Callable[[Event], None]

@@ -6,6 +6,7 @@ from typing import Any
 from drivers.protocols import Pose
 from drivers.signal.reading import LinkQuality, Reading
 from hil.loop import events
+from hil.loop.jobs import Choice, Difference, MethodResult
 from hil.loop.values import (
     Beams,
     Belief,
@@ -125,6 +126,36 @@ RESULT = record(
     travel_m=NUMBER,
     action=TEXT,
 )
+CHOICE = record(
+    Choice,
+    method=TEXT,
+    layout=LAYOUT,
+    predicted_sinr_db=optional(NUMBER),
+    moves=WHOLE,
+    bench_seconds=NUMBER,
+)
+METHOD_RESULT = record(
+    MethodResult,
+    method=TEXT,
+    receiver_positions_m=sequence(NUMBERS),
+    receiver_states=sequence(optional(WHOLE)),
+    sinr_db=NUMBER,
+    sinr_interval_db=NUMBERS,
+    ber=NUMBER,
+    ber_interval=NUMBERS,
+    evm=NUMBER,
+    evm_interval=NUMBERS,
+    visits=WHOLE,
+    visits_without_pilot=WHOLE,
+    predicted_sinr_db=optional(NUMBER),
+    sinr_typical_db=optional(NUMBER),
+    gain_over_typical_db=optional(NUMBER),
+    moves=WHOLE,
+    bench_seconds=NUMBER,
+    differences=sequence(
+        record(Difference, against=TEXT, difference_db=NUMBER, interval_db=NUMBERS, verdict=TEXT)
+    ),
+)
 CAPTURE_INDEX = Codec(lambda measurement: measurement.index, WHOLE.decode)
 
 # The bench, the seed and the samples have files of their own, and `Moving` is not stored.
@@ -146,10 +177,21 @@ EVENTS: dict[str, tuple[type, dict[str, Codec]]] = {
         events.CycleFinished,
         {"result": RESULT, "before": CAPTURE_INDEX, "after": CAPTURE_INDEX, "plan": PLAN},
     ),
+    "chosen": (events.Chosen, {"entry": WHOLE, "choice": CHOICE}),
+    "visited": (
+        events.Visited,
+        dict.fromkeys(("entry", "round", "capture"), WHOLE)
+        | dict.fromkeys(("sinr_db", "ber", "evm"), NUMBER)
+        | {"pilot_found": FLAG},
+    ),
+    "compared": (events.Compared, {"results": sequence(METHOD_RESULT)}),
 }
 NAMES = {kind: name for name, (kind, _) in EVENTS.items()}
 # The loop's own steps, which the bench, the seed and the measurements fix. Each is stored once.
-STEPS = ("cycle_started", "captured", "sounding_started", "estimated", "solved", "cycle_finished")
+STEPS = (
+    *("cycle_started", "captured", "sounding_started", "estimated", "solved", "cycle_finished"),
+    *("chosen", "visited", "compared"),
+)
 
 
 def encode(event: events.Event) -> Entry:

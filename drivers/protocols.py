@@ -94,3 +94,28 @@ class Rig(Protocol):
 
     def close(self) -> None:
         """Halt and release the rig. Safe to repeat."""
+
+
+class Stage(Protocol):
+    """The least that a stage needs for `register_stage`, in its own coordinates in millimetres.
+
+    It has two axes for a box and one for a rail. Any exception counts as a fault of the device.
+    """
+
+    def home(self) -> None:
+        """Start looking for the reference position."""
+
+    def move_to(self, *target_mm: float) -> None:
+        """Set off in a straight line, and return without waiting."""
+
+    def is_moving(self) -> bool:
+        """Whether a move or the homing is still under way."""
+
+    def position_mm(self) -> Sequence[float]:
+        """Where the controller says that it is now."""
+
+    def stop(self) -> None:
+        """Stop at once. It is also called at rest."""
+
+    def close(self) -> None:
+        """Release the port."""

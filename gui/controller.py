@@ -171,7 +171,7 @@ class Controller:
     def place_interferer(self, u: float, v: float) -> None:
         self._interferer = u, v
         if session := self._session:
-            session.place_interferer(self._interferer)
+            session.devices.place_interferer(self._interferer)
         self._feed.say(f"Interferer placed at u = {u:.2f}, v = {v:.2f}.")
 
     def prepare_solver(self) -> threading.Thread:
@@ -241,7 +241,7 @@ class Controller:
             self._feed.amend(devices=session.devices_described, transmitting=False)
             self._feed.say("Connected.")
             if self._interferer:
-                session.place_interferer(self._interferer)
+                session.devices.place_interferer(self._interferer)
         session.speedup, session.settings = self.pacer.speedup, self.settings
         self._worker.check()
         return session

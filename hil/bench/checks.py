@@ -1,19 +1,22 @@
 """The rules of a bench that span more than one table."""
 
-import numpy as np
-
-from drivers.radios.pluto.limits import MAX_CHANNELS, MIN_TX_GAIN_DB
+from drivers.registry import SIMULATED, radio_drivers, rig_drivers
 from drivers.signal.frame import BACKOFF_DB, max_transmit_antennas
 from hil.bench.antennas import AntennaConfig
+from hil.bench.devices import WithoutDriver
 from hil.bench.model import ENDS, Bench, End
 from hil.bench.wiring import start_pose
 from hil.errors import InputError
+from hil.files.quantities import quoted
+from hil.files.spelling import suggestion
 from solver.errors import InvalidProblemError
 from solver.layouts import placement_faults
 
 
-def check_bench(bench: Bench, source: object) -> None:
+def check_bench(bench: Bench, source: object, *, needs_drivers: bool = True) -> None:
     try:
+        if needs_drivers:
+            require_drivers(bench)
         _check_devices(bench)
         _check_radio_roles(bench)
         _check_power(bench)
@@ -28,21 +31,33 @@ def check_bench(bench: Bench, source: object) -> None:
         raise InputError(f"{source}: {error.source}", error.cause, error.remedy) from None
 
 
+def require_drivers(bench: Bench) -> None:
+    for kind, drivers in (("radios", radio_drivers), ("rigs", rig_drivers)):
+        for name, config in getattr(bench, kind).items():
+            if isinstance(config, WithoutDriver):
+                raise InputError(
+                    f"{kind}.{name}.driver",
+                    f"There is no driver called {quoted(config.driver)}.",
+                    f"{suggestion(config.driver, [*drivers(), SIMULATED])} "
+                    "For one of your own, add --plugin FILE.py or install its package.",
+                )
+
+
 def _check_devices(bench: Bench) -> None:
-    simulated = {radio.driver == "simulated" for radio in bench.radios.values()}
-    if len(simulated | {rig.driver == "simulated" for rig in bench.rigs.values()}) > 1:
+    devices = (*bench.radios.values(), *bench.rigs.values())
+    if not bench.simulated and any(device.driver == SIMULATED for device in devices):
         raise InputError(
             "driver",
-            "Some devices are simulated and some are real, so they would not share one world.",
-            "Make them all simulated or all real.",
+            "A real radio cannot share a world with a simulated radio or rig.",
+            "Make every device real, or every radio simulated.",
         )
     if shared := set(bench.radios) & set(bench.rigs):
         raise InputError(f"rigs.{shared.pop()}", "A radio has this name too.", "Rename one.")
-    addresses = {f"radios.{name}.uri": radio.uri for name, radio in bench.radios.items()}
-    addresses |= {f"rigs.{name}.port": rig.port for name, rig in bench.rigs.items()}
+    addresses = {f"radios.{n}.uri": r.uri for n, r in bench.radios.items() if r.driver != SIMULATED}
+    addresses |= {f"rigs.{n}.port": r.port for n, r in bench.rigs.items() if r.driver != SIMULATED}
     first_use: dict[str, str] = {}
     for field, address in addresses.items():
-        if address and not bench.simulated and first_use.setdefault(address, field) != field:
+        if address and first_use.setdefault(address, field) != field:
             raise InputError(
                 field,
                 f"{first_use[address]} is the same device.",
@@ -64,11 +79,12 @@ def _check_radio_roles(bench: Bench) -> None:
         raise InputError("tbs.radio", "This radio already transmits.", "Give the TBS its own.")
     for end in ENDS:
         config = bench.end(end)
-        count = len(config.each_antenna)
-        if not bench.simulated and count > MAX_CHANNELS:
+        count, radio = len(config.each_antenna), bench.radios[config.radio]
+        if count > radio.most_channels:
             raise InputError(
                 f"{end}.antennas",
-                f"There are {count}, but a Pluto has 2 channels and an FMCOMMS5 has 4.",
+                f"There are {count}, but a {radio.driver} radio has at most "
+                f"{radio.most_channels:g} channels.",
                 "List fewer antennas.",
             )
 
@@ -78,7 +94,7 @@ def _check_power(bench: Bench) -> None:
         if table is None:
             continue
         most_dbm = bench.radios[table.radio].tx_full_scale_dbm - BACKOFF_DB
-        least_dbm = -np.inf if bench.simulated else most_dbm + MIN_TX_GAIN_DB
+        least_dbm = most_dbm + bench.radios[table.radio].least_tx_gain_db
         if not least_dbm <= table.power_dbm <= most_dbm:
             raise InputError(
                 f"{role}.power_dbm",
@@ -98,14 +114,16 @@ def _check_mounting(bench: Bench, antenna: AntennaConfig, field: str) -> None:
             f"There is no rig called {antenna.rig!r}.",
             "Add its table under `rigs`.",
         )
-    driver = bench.rigs[antenna.rig].driver
-    if driver != "simulated" and (driver == "switch") != bool(antenna.states):
+    rig = bench.rigs[antenna.rig]
+    if rig.driver == SIMULATED or isinstance(rig, WithoutDriver):
+        return
+    if rig.switches != bool(antenna.states):
         raise InputError(
             f"{field}.rig",
-            f"Rig {antenna.rig!r} is a {driver} rig.",
+            f"Rig {antenna.rig!r} is a {rig.driver} rig.",
             "Give `states` to an antenna on a switch, and a box or a rail to one on a stage.",
         )
-    if driver == "grbl" and (antenna.axes is None or antenna.machine_mm is None):
+    if rig.needs_axes and (antenna.axes is None or antenna.machine_mm is None):
         raise InputError(
             field,
             "The controller's axes for this antenna are not given.",
@@ -147,7 +165,7 @@ def _check_rig_loads(bench: Bench) -> None:
         uses = [letter for _, antenna in load for letter in antenna.axis_letters]
         for _, antenna in load:
             uses += {f"element {e}" for state in antenna.states or () for e in state.elements}
-        if rig.driver != "simulated" and len(set(uses)) < len(uses):
+        if rig.driver != SIMULATED and len(set(uses)) < len(uses):
             twice = next(use for use in uses if uses.count(use) > 1)
             raise InputError(f"rigs.{name}", f"Its {twice} is used twice.", "Use each only once.")
 
@@ -156,7 +174,7 @@ def _check_signal(bench: Bench) -> None:
     signal = bench.signal
     if signal.synchronised and not bench.simulated:
         raise InputError(
-            "signal.synchronised", "Plutos do not share time and phase.", "Remove this key."
+            "signal.synchronised", "Real radios do not share time and phase.", "Remove this key."
         )
     impairments = bench.simulation.impairments
     own_clocks = impairments.frequency_error_ppm and bench.transmitter.radio != bench.receiver.radio

@@ -1,49 +1,53 @@
-"""The `[radios.*]` and `[rigs.*]` tables of a bench file."""
+"""The `[radios.*]` and `[rigs.*]` tables of a bench file, each checked by its driver's own keys."""
 
-from typing import Literal, Self
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, SerializeAsAny
 
-from hil.files.documents import Model
-from hil.files.quantities import Number
-
-
-class RadioConfig(Model):
-    driver: Literal["pluto", "simulated"] = Field(description="A Pluto or FMCOMMS5, or a stand-in.")
-    uri: str | None = Field(None, description="The libiio address. There is no default.")
-    rx_gain_db: Number | None = Field(None, description="Left out, the gain is set for you.")
-    rx_full_scale_dbm: Number = Field(
-        2.0, ge=-100, le=100, description="The input that fills the converter at 0 dB gain."
-    )
-    tx_full_scale_dbm: Number = Field(
-        0.0, ge=-100, le=100, description="The output for a full-scale waveform at 0 dB gain."
-    )
-    timeout_s: Number = Field(5.0, gt=0, le=600, description="How long a silent radio is given.")
-
-    @model_validator(mode="after")
-    def _has_an_address(self) -> Self:
-        if self.driver == "pluto" and not (self.uri or "").strip():
-            raise ValueError("A real radio needs its `uri`. Add the address that it answers on.")
-        return self
+from drivers.config import DeviceConfig, RadioConfig, RigConfig
+from drivers.registry import SIMULATED, Driver, radio_drivers, rig_drivers
+from hil.files.spelling import folded, respell
 
 
-class RigConfig(Model):
-    driver: Literal["grbl", "switch", "simulated"] = Field(
-        description="GRBL, grblHAL or FluidNC; a pixel switch; or a stand-in for either."
-    )
-    port: str | None = Field(None, description="The serial port. There is no default.")
-    baud: int = Field(115_200, gt=0, description="The serial speed.")
-    speed_mm_s: Number = Field(50.0, gt=0, description="A stage's speed of travel.")
-    backlash_mm: Number = Field(
-        0.0, ge=0, le=20, description="Every stop is approached from below over this distance."
-    )
-    settle_s: Number = Field(0.0, ge=0, le=600, description="The wait after a move.")
-    homing: bool = Field(
-        True, description="False for a stage without switches, parked by hand at machine zero."
-    )
+class WithoutDriver(DeviceConfig):
+    """A table whose plugin is not loaded. It is kept as it is, so that its runs can be read."""
 
-    @model_validator(mode="after")
-    def _has_a_port(self) -> Self:
-        if self.driver != "simulated" and not (self.port or "").strip():
-            raise ValueError("A real rig needs its `port`. Add the serial port that it is on.")
-        return self
+    model_config = ConfigDict(extra="allow")
+
+
+class _RadioWithoutDriver(RadioConfig, WithoutDriver):
+    model_config = ConfigDict(extra="allow")
+
+
+class _RigWithoutDriver(RigConfig, WithoutDriver):
+    model_config = ConfigDict(extra="allow")
+
+
+def _by_driver(
+    drivers: Callable[[], Mapping[str, Driver[Any]]],
+    common: type[DeviceConfig],
+    unknown: type[DeviceConfig],
+    table: Any,
+) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    key = next((key for key in table if folded(key) == "driver"), None)
+    configs = {SIMULATED: common} | {name: driver.config for name, driver in drivers().items()}
+    if not isinstance(typed := table.get(key), str):
+        return common.model_validate(respell(common, table))
+    for name in sorted(configs, key=lambda name: name != typed):
+        if folded(name) == folded(typed):
+            return configs[name].model_validate(respell(configs[name], {**table, key: name}))
+    return unknown.model_validate({"driver" if k == key else k: v for k, v in table.items()})
+
+
+RadioTable = Annotated[
+    SerializeAsAny[RadioConfig],
+    BeforeValidator(partial(_by_driver, radio_drivers, RadioConfig, _RadioWithoutDriver)),
+]
+RigTable = Annotated[
+    SerializeAsAny[RigConfig],
+    BeforeValidator(partial(_by_driver, rig_drivers, RigConfig, _RigWithoutDriver)),
+]

@@ -9,6 +9,7 @@ from typing import Any
 import tomlkit
 
 from hil.bench.checks import check_bench
+from hil.bench.devices import WithoutDriver
 from hil.bench.emulated import require_emulator_addresses
 from hil.bench.model import Bench
 from hil.errors import InputError
@@ -53,7 +54,12 @@ def load_bench(source: str | Path = "stepper", overrides: Mapping[str, Any] | No
 
 
 def parse_bench(
-    data: Mapping[str, Any], source: object, folder: Path | None = None, *, confined: bool = False
+    data: Mapping[str, Any],
+    source: object,
+    folder: Path | None = None,
+    *,
+    confined: bool = False,
+    needs_drivers: bool = True,
 ) -> Bench:
     """Validate a bench's tables. Its files are relative to `folder`, and in it if `confined`."""
     folder = folder or Path.cwd()
@@ -70,7 +76,7 @@ def parse_bench(
                 )
             located = getattr(bench, table).model_copy(update={key: str(path)})
             bench = bench.model_copy(update={table: located})
-    check_bench(bench, source)
+    check_bench(bench, source, needs_drivers=needs_drivers and not confined)
     return bench
 
 
@@ -93,7 +99,9 @@ def override(bench: Bench, changes: Mapping[str, Any], source: object = "bench")
             raise InputError(
                 f"{source}: {dotted_key}", "The bench has no such place.", "Check the key's parts."
             ) from None
-    return parse_bench(data, source)
+    devices = (*bench.radios.values(), *bench.rigs.values())
+    recorded_with_plugin = any(isinstance(device, WithoutDriver) for device in devices)
+    return parse_bench(data, source, needs_drivers=not recorded_with_plugin)
 
 
 def bench_data(bench: Bench, *, defaults: bool = False) -> dict[str, Any]:

@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from drivers.registry import SIMULATED
 from hil.bench.antennas import EndConfig, ReceiverConfig, TransmitterConfig
-from hil.bench.devices import RadioConfig, RigConfig
+from hil.bench.devices import RadioTable, RigTable
 from hil.bench.simulation import SimulationConfig
 from hil.files.documents import Model
 from hil.files.quantities import SPEED_OF_LIGHT_M_S, Hertz, Number
@@ -77,8 +78,8 @@ class Bench(Model):
     )
     emulated: bool = Field(False, description="Set by `fluidhil emulate`, to label its runs.")
     signal: SignalConfig
-    radios: dict[str, RadioConfig]
-    rigs: dict[str, RigConfig] = Field(default_factory=dict)
+    radios: dict[str, RadioTable]
+    rigs: dict[str, RigTable] = Field(default_factory=dict)
     receiver: ReceiverConfig
     transmitter: TransmitterConfig
     interferer: InterfererConfig | None = None
@@ -89,8 +90,13 @@ class Bench(Model):
 
     @property
     def simulated(self) -> bool:
-        """Whether the devices are in-process stand-ins. A bench never mixes them with real ones."""
-        return all(radio.driver == "simulated" for radio in self.radios.values())
+        """Whether the radios are stand-ins, and so every figure simulated. Rigs may be real."""
+        return all(radio.driver == SIMULATED for radio in self.radios.values())
+
+    @property
+    def in_process(self) -> bool:
+        """Whether the rigs are stand-ins too, so that no device is opened."""
+        return self.simulated and all(rig.driver == SIMULATED for rig in self.rigs.values())
 
     @property
     def may_transmit(self) -> bool:

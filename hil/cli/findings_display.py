@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 
+from drivers.findings import Finding, Status
 from hil.cli.terminal import notices, print_json, results
 from hil.errors import RunError
-from hil.procedures.findings import Finding, Status
 
 
 def show_findings(findings: Iterable[Finding], source: str, *, as_json: bool) -> None:

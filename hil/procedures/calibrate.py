@@ -159,7 +159,7 @@ def _require_antennas_off(session: Session, instrument: Instrument, gains: Compl
 
 @contextmanager
 def _splitter(session: Session, ask: Callable[[], None] | None) -> Iterator[None]:
-    if not (session.world or session.bench.emulated):
+    if not (session.devices.world or session.bench.emulated):
         if ask:
             ask()
         yield
@@ -175,8 +175,8 @@ def _splitter(session: Session, ask: Callable[[], None] | None) -> Iterator[None
 
 
 def _plug_stand_in(session: Session, connected: bool) -> None:
-    if session.world:
-        session.world.splitter = connected
+    if session.devices.world:
+        session.devices.world.splitter = connected
         return
     name = session.bench.receiver.radio
     radio = session.bench.radios[name]

@@ -22,8 +22,7 @@ from hil.bench.model import ENDS, Bench, End
 from hil.bench.scene import known_tbs
 from hil.bench.wiring import rig_load, start_pose
 from hil.procedures.findings import Finding, fault_of
-from hil.station.devices import DeviceMakers, device_makers, keep_open
-from sim_backend.clock import Clock
+from hil.station.devices import Devices, keep_open
 from solver.arrays import Floats
 
 SIMULATED_SPEEDUP = 50.0  # a move that took no time could not be halted on its way
@@ -33,18 +32,18 @@ STROKES_M = (0.01, 0.04)  # how far into its region a stage goes, from the point
 def check_devices(bench: Bench) -> Generator[Finding, None, None]:
     """It homes every rig and moves it a little. Close the generator to release the devices."""
     tbs = known_tbs(bench, 0)
-    makers = device_makers(bench, 0, Clock(SIMULATED_SPEEDUP), len(tbs.positions_m) if tbs else 0)
+    devices = Devices(bench, 0, len(tbs.positions_m) if tbs else 0, SIMULATED_SPEEDUP)
     with ExitStack() as stack:
         radios = []
         for name in bench.radios:  # all of them first, so that none is left transmitting
             try:
-                radios.append(keep_open(makers.radio(name), stack))
+                radios.append(keep_open(devices.radio(name), stack))
             except DeviceError as error:
                 yield fault_of(error)
         for radio in radios:
             yield from _check_radio(radio, bench)
     for end in ENDS:
-        yield from _check_rigs(bench, end, makers)
+        yield from _check_rigs(bench, end, devices)
 
 
 def _check_radio(radio: Radio, bench: Bench) -> Iterator[Finding]:
@@ -72,13 +71,13 @@ def _check_radio(radio: Radio, bench: Bench) -> Iterator[Finding]:
         yield _outcome(radio.name, check, partial(check, radio))
 
 
-def _check_rigs(bench: Bench, end: End, makers: DeviceMakers) -> Iterator[Finding]:
+def _check_rigs(bench: Bench, end: End, devices: Devices) -> Iterator[Finding]:
     """Any failure ends them, since the antennas at this end may then be anywhere."""
     names = [name for name in bench.rigs if rig_load(bench, name)[0] == end]
     homes_m = start_pose(bench, end).positions_m.copy()
     for name in names:
         try:
-            with closing(makers.rig(name)) as rig:
+            with closing(devices.rig(name)) as rig:
                 homes_m[list(rig_load(bench, name)[1])] = rig.home().positions_m
         except DeviceError as error:
             yield fault_of(error)
@@ -91,7 +90,7 @@ def _check_rigs(bench: Bench, end: End, makers: DeviceMakers) -> Iterator[Findin
             yield Finding("skipped", name, f"Its checks, since {why}.")
             continue
         for check in RIG_CHECKS:
-            finding = _outcome(name, check, partial(_on_fresh_rig, makers, name, check, poses))
+            finding = _outcome(name, check, partial(_on_fresh_rig, devices, name, check, poses))
             yield finding
             if finding.status == "fault":
                 yield _rest_skipped(end)
@@ -103,9 +102,9 @@ def _rest_skipped(end: End) -> Finding:
 
 
 def _on_fresh_rig(
-    makers: DeviceMakers, name: str, check: Callable[..., None], poses: list[Pose]
+    devices: Devices, name: str, check: Callable[..., None], poses: list[Pose]
 ) -> None:
-    with closing(makers.rig(name)) as rig:
+    with closing(devices.rig(name)) as rig:
         check(rig, poses)
 
 

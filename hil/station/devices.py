@@ -4,60 +4,94 @@ import logging
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import cast
 
 from drivers.errors import DeviceError
 from drivers.motion.mover import Mount, Mover
-from drivers.protocols import Radio, Rig
+from drivers.protocols import Pose, Radio, Rig
 from drivers.radios.pluto.claim import ClaimedError
+from drivers.registry import SIMULATED, Device, radio_drivers, rig_drivers
+from hil.bench.checks import require_drivers
 from hil.bench.model import Bench, End
-from hil.bench.wiring import rig_load, start_pose
-from hil.station.simulation import build_world, simulated_radio, simulated_rig
+from hil.bench.wiring import load_on, rig_load, start_pose, tuning
+from hil.errors import InputError
+from hil.loop.events import Event
+from hil.station import simulation
+from hil.station.mirror import MirroredRig
+from hil.station.senders import WatchingReceiver
 from sim_backend.clock import Clock
-from sim_backend.world import World
-
-Device = TypeVar("Device", Radio, Rig)
 
 
-@dataclass(frozen=True)
-class DeviceMakers:
-    """Each opens one of the bench's devices, by its name."""
+class Devices:
+    """Opens a bench's devices by name. Nothing above this knows which of them are simulated."""
 
-    radio: Callable[[str], Radio]
-    rig: Callable[[str], Rig]
-    world: World | None = None  # behind simulated ones
+    def __init__(
+        self, bench: Bench, seed: int, tbs_antennas: int = 0, speedup: float | None = None
+    ) -> None:
+        require_drivers(bench)
+        self._bench, self._tbs_antennas = bench, tbs_antennas
+        self._senders: dict[str, Radio] = {}
+        self.clock = Clock(speedup)
+        self.world = simulation.build_world(bench, seed) if bench.simulated else None
 
+    def radio(self, name: str) -> Radio:
+        bench, config = self._bench, self._bench.radios[name]
+        if self.world:
+            return simulation.simulated_radio(
+                self.world, bench, name, self.clock, self._tbs_antennas
+            )
+        radio = radio_drivers()[config.driver].open(name, config, tuning(bench, name))
+        if name == bench.receiver.radio:
+            return cast(Radio, WatchingReceiver(radio, self._senders.values()))
+        self._senders[name] = radio
+        return radio
 
-def device_makers(bench: Bench, seed: int, clock: Clock, tbs_antennas: int = 0) -> DeviceMakers:
-    if not bench.simulated:
-        from hil.station.hardware import Plutos, real_rig
+    def rig(self, name: str) -> Rig:
+        bench, config = self._bench, self._bench.rigs[name]
+        if self.world and config.driver == SIMULATED:
+            return simulation.simulated_rig(self.world, bench, name, self.clock)
+        rig = rig_drivers()[config.driver].open(name, config, load_on(bench, name))
+        return MirroredRig(rig, partial(self._mirror, name)) if self.world else rig
 
-        return DeviceMakers(Plutos(bench).open, partial(real_rig, bench))
-    world = build_world(bench, seed)
-    return DeviceMakers(
-        partial(simulated_radio, world, bench, clock=clock, tbs_antennas=tbs_antennas),
-        partial(simulated_rig, world, bench, clock=clock),
-        world,
-    )
+    def settling(self, sleep: Callable[[float], None]) -> Callable[[float], None]:
+        """How to wait after a move: a real rig needs real seconds."""
+        return self.clock.wait if self._bench.in_process else sleep
+
+    def follow(self, event: Event) -> None:
+        if self.world:
+            simulation.follow_run(self.world, event)
+
+    def place_interferer(self, direction: tuple[float, float]) -> None:
+        if self.world is None:
+            cause = "Only a simulated one can be dragged."
+            raise InputError("interferer", cause, "Move the real one.")
+        self.world.place_interferer(direction)
+
+    def _mirror(self, rig: str, pose: Pose) -> None:
+        assert self.world
+        end, load = rig_load(self._bench, rig)
+        if None in pose.states:
+            simulation.drive_motors(self.world, end, list(load), pose.positions_m)
+        else:
+            simulation.select_states(self.world, self._bench, rig, [s or 0 for s in pose.states])
 
 
 def open_devices(
-    bench: Bench, makers: DeviceMakers, stack: ExitStack
+    bench: Bench, devices: Devices, stack: ExitStack
 ) -> tuple[dict[str, Radio], dict[str, Rig]]:
     """Opening a radio silences it, so they come first, and a dead one does not stop the rest."""
     radios, failures = {}, []
     for name in bench.radios:
         try:
-            radios[name] = keep_open(makers.radio(name), stack)
+            radios[name] = keep_open(devices.radio(name), stack)
         except ClaimedError:
             raise  # the other run will want the rest too
         except DeviceError as error:
             failures.append(error)
     if failures:
         raise failures[0]
-    return radios, {name: keep_open(makers.rig(name), stack) for name in bench.rigs}
+    return radios, {name: keep_open(devices.rig(name), stack) for name in bench.rigs}
 
 
 def keep_open(device: Device, stack: ExitStack) -> Device:

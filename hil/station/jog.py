@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from drivers.protocols import Pose
+from drivers.registry import SIMULATED
 from hil.bench.model import Bench, End
 from hil.errors import InputError
 from hil.loop.values import Layout
@@ -60,5 +61,5 @@ def parking_reminders(bench: Bench) -> list[str]:
     return [
         f"{name} has no home switches: park it by hand before the next command."
         for name, rig in bench.rigs.items()
-        if rig.driver == "grbl" and not rig.homing
+        if rig.driver != SIMULATED and not (rig.homing or rig.switches)
     ]

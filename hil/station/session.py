@@ -23,11 +23,8 @@ from hil.loop.instrument import Instrument
 from hil.loop.setup import Setup
 from hil.loop.solving import require_usable_method
 from hil.loop.values import Measurement, Settings
-from hil.station.devices import DeviceMakers, build_mover, device_makers, open_devices
+from hil.station.devices import Devices, build_mover, open_devices
 from hil.station.jog import check_jog, jogged, parking_reminders
-from hil.station.simulation import follow_run
-from sim_backend.clock import Clock
-from sim_backend.world import World
 from solver.methods import method_names
 from solver.problem import Tbs
 
@@ -50,7 +47,7 @@ def settings_of(bench: Bench) -> Settings:
 
 
 class Session:
-    """`stop`, `pause`, `resume`, `step`, `adjust` and `place_interferer` are safe from any thread.
+    """`stop`, `pause`, `resume`, `step` and `adjust` are safe from any thread.
 
     The rest block, and belong on one. However they end, the transmitters are silent afterwards.
     """
@@ -62,14 +59,13 @@ class Session:
         seed: int = 0,
         speedup: float | None = None,
         subscribers: Iterable[Subscriber] = (),
-        makers: DeviceMakers | None = None,
     ) -> None:
         self.bench, self.seed = bench, seed
         self.settings, self.setup = settings_of(bench), setup_of(bench, seed)
         self.devices_described: dict[str, dict[str, str]] = {}
-        self.world: World | None = None
-        self._subscribers, self._makers = tuple(subscribers), makers
-        self._clock, self._control, self._stack = Clock(speedup), Control(), ExitStack()
+        self.devices = Devices(bench, seed, self.setup.tbs_antennas, speedup)
+        self._subscribers, self._opened_before = tuple(subscribers), False
+        self.control, self._stack = Control(), ExitStack()
         self._instrument: Instrument | None = None
 
     def __enter__(self) -> Self:
@@ -94,11 +90,11 @@ class Session:
 
     @property
     def speedup(self) -> float | None:
-        return self._clock.speedup
+        return self.devices.clock.speedup
 
     @speedup.setter
     def speedup(self, value: float | None) -> None:
-        self._clock.speedup = value
+        self.devices.clock.speedup = value
 
     def subscribe(self, subscriber: Subscriber) -> None:
         self._subscribers += (subscriber,)
@@ -109,19 +105,20 @@ class Session:
     def open(self) -> None:
         self.close()
         bench, setup = self.bench, self.setup
-        makers = self._makers or device_makers(bench, self.seed, self._clock, setup.tbs_antennas)
+        if self._opened_before:
+            self.devices = Devices(bench, self.seed, setup.tbs_antennas, self.speedup)
+        self._opened_before = True
         with ExitStack() as stack:
-            radios, rigs = open_devices(bench, makers, stack)
+            radios, rigs = open_devices(bench, self.devices, stack)
             self.devices_described = {
                 name: device.describe() for name, device in (radios | rigs).items()
             }
             if setup.calibration:
                 described = self.devices_described[bench.receiver.radio]
                 require_same_radio(setup.calibration, bench.receiver.calibration, described)
-            self.world = makers.world
-            settle = self._clock.wait if self.world else self._control.sleep
+            settle = self.devices.settling(self.control.sleep)
             movers = {end: build_mover(bench, end, rigs, settle) for end in ENDS}
-            self._instrument = Instrument(setup, radios, movers, self._control, self._emit)
+            self._instrument = Instrument(setup, radios, movers, self.control, self.emit)
             self._stack = stack.pop_all()
 
     def close(self) -> None:
@@ -136,26 +133,34 @@ class Session:
         settings_by_cycle: Mapping[int, Settings] | None = None,
     ) -> None:
         """One run, endless if `cycles` is None. To resume one, give its record's `journal`."""
-        with self.working() as instrument:
+        with self.working():
             require_usable_method(self.settings.method, "loop.method")
-            ensure_compiled(lambda text: self._emit(Notice("info", text)))
-        self._emit(RunStarted(self.bench, self.seed, cycles, self.devices_described))
+            ensure_compiled(lambda text: self.emit(Notice("info", text)))
+        with self.running(cycles, journal) as instrument:
+            loop = Cycles(self.setup, self.settings, instrument, self.control, self.emit)
+            for cycle in itertools.count(1) if cycles is None else range(1, cycles + 1):
+                self.control.check()
+                self.settings = (settings_by_cycle or {}).get(cycle, self.settings)
+                loop.run_one(self.settings)
+
+    @contextmanager
+    def running(
+        self, cycles: int | None, journal: Iterator[Measurement] | None = None
+    ) -> Iterator[Instrument]:
+        """Around a job that is recorded: its first and last event, however it ends."""
+        self.emit(RunStarted(self.bench, self.seed, cycles, self.devices_described))
         try:
-            with self.working(rearm=False):
+            with self.working(rearm=False) as instrument:
                 instrument.begin(journal)
-                loop = Cycles(self.setup, self.settings, instrument, self._control, self._emit)
-                for cycle in itertools.count(1) if cycles is None else range(1, cycles + 1):
-                    self._control.check()
-                    self.settings = (settings_by_cycle or {}).get(cycle, self.settings)
-                    loop.run_one(self.settings)
+                yield instrument
                 instrument.finish()
         except (StoppedError, KeyboardInterrupt, SystemExit):
-            self._emit(RunEnded("stopped"))
+            self.emit(RunEnded("stopped"))
             raise
         except Exception as error:
-            self._emit(RunEnded("failed", str(error)))
+            self.emit(RunEnded("failed", str(error)))
             raise
-        self._emit(RunEnded("finished"))
+        self.emit(RunEnded("finished"))
 
     def home(self) -> None:
         with self.working() as instrument:
@@ -184,19 +189,19 @@ class Session:
 
     def stop(self) -> None:
         """The emergency stop. Whatever is under way raises `StoppedError`."""
-        self._control.stop()
+        self.control.stop()
         if instrument := self._instrument:
             attempt_all([instrument.halt, instrument.transmitters.silence])
 
     def pause(self) -> None:
-        self._control.set_paused(True)
+        self.control.set_paused(True)
 
     def resume(self) -> None:
-        self._control.set_paused(False)
+        self.control.set_paused(False)
 
     def step(self) -> None:
         """Allow one more capture or solve, then pause."""
-        self._control.set_paused(True, steps=1)
+        self.control.set_paused(True, steps=1)
 
     def adjust(
         self,
@@ -215,13 +220,6 @@ class Session:
         }
         self.settings = settings_of(override(self.bench, changes))
 
-    def place_interferer(self, direction: tuple[float, float]) -> None:
-        if self.world is None:
-            raise InputError(
-                "interferer", "Only a simulated one can be dragged.", "Move the real one."
-            )
-        self.world.place_interferer(direction)
-
     @contextmanager
     def working(self, *, rearm: bool = True) -> Iterator[Instrument]:
         """The instrument, for one job. A job that fails halts the rigs."""
@@ -229,7 +227,7 @@ class Session:
         if instrument is None:
             raise RunError("bench", "It is not connected.", "Connect first.")
         if rearm:
-            self._control.rearm()
+            self.control.rearm()
         try:
             yield instrument
         except InputError:
@@ -242,8 +240,7 @@ class Session:
             raise
         instrument.transmitters.silence()
 
-    def _emit(self, event: Event) -> None:
-        if self.world:
-            follow_run(self.world, event)
+    def emit(self, event: Event) -> None:
+        self.devices.follow(event)
         for subscriber in self._subscribers:
             subscriber(event)

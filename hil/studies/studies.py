@@ -101,7 +101,7 @@ class LoopStudy:
 
     def check(self, point: Point) -> None:
         bench = override(self.bench, point)
-        if not bench.simulated:
+        if not bench.in_process:
             raise InputError(
                 "bench",
                 "It names real devices, and a sweep runs many loops at once, unattended.",

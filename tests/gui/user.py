@@ -18,7 +18,7 @@ class User:
 
     @property
     def world(self):
-        return self.controller._session.world
+        return self.controller._session.devices.world
 
     @property
     def log(self):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from drivers.rigs.grbl.replies import AXIS_LETTERS, Note, Reply, Setting
+from drivers.rigs.carriages import AXIS_LETTERS
+from drivers.rigs.grbl.replies import Note, Reply, Setting
 from drivers.rigs.grbl.session import ATTEMPTS, Session
 from drivers.serial_link import SerialLink
 

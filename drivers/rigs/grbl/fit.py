@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from drivers.rigs.grbl.carriages import Axis
+from drivers.rigs.carriages import Axis
 from drivers.rigs.grbl.controller import (
     ACCELERATION,
     HOMING,

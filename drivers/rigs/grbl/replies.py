@@ -3,8 +3,6 @@
 import re
 from dataclasses import dataclass
 
-AXIS_LETTERS = "XYZABCUVW"  # in the order of reports and settings
-
 _STATE = re.compile(r"(Idle|Run|Jog|Home|Check|Sleep|Tool|Alarm(:\d+)?|Hold:[01]|Door:\d)", re.A)
 _COORDINATE = re.compile(r"-?\d{1,7}\.\d{3,6}", re.A)
 _CODE = re.compile(r"(error|ALARM):(\d{1,3})", re.A)

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.protocols import OnMotion, Pose
-from drivers.rigs.grbl.carriages import Axis, Carriage, Kinematics
+from drivers.rigs.carriages import Axis, Carriage, Kinematics
 from drivers.rigs.grbl.controller import SOFT_LIMITS, STEPS_PER_MM, read_controller
 from drivers.rigs.grbl.fit import Misfit, beyond_reach, misfits
 from drivers.rigs.grbl.session import HOLD, RESET, Session, Status

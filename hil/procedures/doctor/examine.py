@@ -2,65 +2,73 @@
 
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, closing
-from importlib.metadata import version
+from typing import Any
 
 from drivers.errors import DeviceError
 from drivers.protocols import Radio
-from drivers.radios.pluto.library import check_library
+from drivers.registry import Driver
 from hil.bench.calibration import Calibration, load_calibration, require_same_radio
 from hil.bench.model import Bench
 from hil.bench.scene import known_tbs
+from hil.bench.wiring import drivers_of
 from hil.errors import InputError
 from hil.loop.setup import Setup
 from hil.loop.solving import require_usable_method
 from hil.procedures.doctor.levels import examine_levels
 from hil.procedures.findings import Finding, fault_of
-from hil.station.devices import DeviceMakers, device_makers, keep_open
-from sim_backend.clock import Clock
-
-MOTORS_STAY_ON = "$1=255"
+from hil.station.devices import Devices, keep_open
 
 
 def examine(bench: Bench, seed: int = 0) -> Generator[Finding, None, None]:
     """Close the generator to release the devices."""
     tbs = known_tbs(bench, seed)
-    makers = device_makers(bench, seed, Clock(), len(tbs.positions_m) if tbs else 0)
+    devices = Devices(bench, seed, len(tbs.positions_m) if tbs else 0)
     try:
         require_usable_method(bench.loop.method, "loop.method")
     except InputError as error:
         yield fault_of(error)
-    has_libiio = bench.simulated or (yield from _libraries())
+    drivers = drivers_of(bench)
+    lacking = yield from _libraries(drivers)
     radios: dict[str, Radio] = {}
     try:
         with ExitStack() as stack:
-            for name in bench.radios:
-                if not has_libiio:
-                    yield Finding("skipped", name, "It cannot be reached without libiio.")
+            for name, config in (bench.radios | bench.rigs).items():
+                if name in lacking:
+                    yield Finding("skipped", name, f"It cannot be reached without {lacking[name]}.")
                     continue
                 try:
-                    radios[name] = keep_open(makers.radio(name), stack)
+                    if name in bench.radios:
+                        radios[name] = radio = keep_open(devices.radio(name), stack)
+                        yield _radio_summary(radio)
+                        yield from _own_checks(drivers.get(name), radio, config)
+                        continue
+                    # Opening a rig checks its port, its firmware and that it covers the region.
+                    with closing(devices.rig(name)) as rig:
+                        yield Finding("ok", name, f"{_identity(rig.describe())}.")
+                        yield from _own_checks(drivers.get(name), rig, config)
                 except DeviceError as error:
                     yield fault_of(error)
-                else:
-                    yield _radio_summary(radios[name])
-            for name in bench.rigs:
-                yield from _rig(makers, name)
             calibration = yield from _calibration(bench, radios)
             yield from examine_levels(Setup(bench, seed, tbs, calibration), radios)
     except DeviceError as error:
         yield fault_of(error)
 
 
-def _libraries() -> Generator[Finding, None, bool]:
-    yield Finding("ok", "pyserial", f"Version {version('pyserial')}.")
-    try:
-        versions = check_library()
-    except DeviceError as error:
-        yield fault_of(error)
-        return False
-    listed = ", ".join(f"{name} {number}" for name, number in versions.items())
-    yield Finding("ok", "libiio", f"Loaded {listed}.")
-    return True
+def _libraries(drivers: Mapping[str, Driver[Any]]) -> Generator[Finding, None, dict[str, str]]:
+    """Returns the library that each device lacks."""
+    lacking: dict[str, str] = {}
+    for check in dict.fromkeys(d.libraries for d in drivers.values() if d.libraries):
+        try:
+            yield from check()
+        except DeviceError as error:
+            yield fault_of(error)
+            lacking |= {name: error.device for name, d in drivers.items() if d.libraries is check}
+    return lacking
+
+
+def _own_checks(driver: Driver[Any] | None, device: object, config: object) -> Iterator[Finding]:
+    if driver and driver.checks:
+        yield from driver.checks(getattr(device, "__wrapped__", device), config)
 
 
 def _radio_summary(radio: Radio) -> Finding:
@@ -74,24 +82,10 @@ def _radio_summary(radio: Radio) -> Finding:
     )
 
 
-def _rig(makers: DeviceMakers, name: str) -> Iterator[Finding]:
-    """Opening one checks its port, its firmware and that its travel covers the region."""
-    try:
-        with closing(makers.rig(name)) as rig:
-            facts = rig.describe()
-    except DeviceError as error:
-        yield fault_of(error)
-        return
-    yield Finding("ok", name, f"{_identity(facts)}.")
-    if facts["model"] in ("GRBL", "grblHAL") and MOTORS_STAY_ON not in facts["settings"].split():
-        detail = "The motors are released after each move, so only friction holds the antenna."
-        yield Finding("warning", name, detail, f"Set {MOTORS_STAY_ON} on the controller.")
-
-
 def _identity(facts: Mapping[str, str]) -> str:
     keys = ("firmware", "serial", "serial_number", "port")
     known = (f"{key.replace('_', ' ')} {facts[key]}" for key in keys if key in facts)
-    return ", ".join([facts["model"], *known])
+    return ", ".join([facts.get("model", "It answers"), *known])
 
 
 def _calibration(

@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 
 from drivers.protocols import Samples
-from drivers.rigs.grbl.carriages import Kinematics
+from drivers.rigs.carriages import Kinematics
 from hil.bench.load import override
 from hil.bench.model import Bench
-from hil.bench.wiring import rig_load
+from hil.bench.wiring import load_on, rig_load
 from hil.errors import InputError
 from hil.files.spelling import suggestion
 from hil.procedures.calibrate import EMULATED_SPLITTER
 from hil.procedures.emulation.stand_ins import controller_for, for_real_drivers, radio_model
-from hil.station.hardware import carriages
 from hil.station.simulation import build_world, drive_motors, select_states
 from sim_backend.air import Air, Emission, Exposure
 from sim_backend.elements import pixel_element
@@ -131,7 +130,7 @@ def _rig(bench: Bench, name: str, world: World, speedup: float) -> GrblEmulator 
     if bench.rigs[name].driver == "switch":
         return SwitchEmulator(partial(_latch, world, bench, name))
     end, load = rig_load(bench, name)
-    kinematics = Kinematics(name, carriages(bench, name))
+    kinematics = Kinematics(name, load_on(bench, name).carriages)
 
     def on_motion(machine_mm: Mapping[str, float]) -> None:
         pose = kinematics.pose(np.array([machine_mm[letter] for letter in kinematics.letters]))

@@ -7,9 +7,8 @@ from typing import Any
 
 from drivers.motion.mover import axes_of
 from drivers.radios.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
+from drivers.rigs.carriages import AXIS_LETTERS, Axis
 from drivers.rigs.grbl import controller
-from drivers.rigs.grbl.carriages import Axis
-from drivers.rigs.grbl.replies import AXIS_LETTERS
 from hil.bench.load import bench_data, is_preset, load_bench, parse_bench
 from hil.bench.model import ENDS, Bench, End
 from hil.bench.wiring import tx_roles

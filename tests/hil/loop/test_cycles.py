@@ -36,7 +36,10 @@ def test_stepper_ends_near_the_best_position_and_knows_its_sinr(seed):
 
 def test_the_strongest_paths_point_at_the_sources():
     done = trial("stepper", seed=4)
-    belief, sources_m = done.of(Estimated)[-1].belief, done.session.world.now().scene.sources_m
+    belief, sources_m = (
+        done.of(Estimated)[-1].belief,
+        done.session.devices.world.now().scene.sources_m,
+    )
     for marks, role in ((belief.wanted, "transmitter"), (belief.interferers, "interferer")):
         truth = sources_m[role][:2] / np.linalg.norm(sources_m[role])
         np.testing.assert_allclose(marks[0].direction, truth, atol=0.06)
@@ -172,7 +175,7 @@ def test_with_no_pilot_it_says_so_and_moves_nothing_further():
     ) as session:
         with pytest.raises(RunError, match="No pilot"):
             session.run()
-        assert not session.world.on_air()
+        assert not session.devices.world.on_air()
     assert sum(isinstance(event, MoveStarted) for event in events) == 1
     assert sum(isinstance(event, Captured) for event in events) == 1
 

@@ -34,14 +34,14 @@ class Trial:
 
     def true_sinr_db(self):
         """In a room, with the antennas where they really are now."""
-        now = self.session.world.now()
+        now = self.session.devices.world.now()
         return float(
             self._sinr_db(now.transfer("transmitter")[:, 0], now.transfer("interferer")[:, 0])
         )
 
     def best_position_db(self):
         """Brute force over the last antenna's region, at a fortieth of a wavelength."""
-        bench, now = self.session.bench, self.session.world.now()
+        bench, now = self.session.bench, self.session.devices.world.now()
         *fixed, moving = bench.array("receiver").regions
         grid_m = moving.grid(bench.wavelength_m / 40)
         points_m = np.vstack([region.position_m for region in fixed] + [grid_m])
@@ -57,7 +57,7 @@ class Trial:
         bench = self.session.bench
         sinrs_db = []
         for state in range(len(bench.receiver.antennas[-1].states)):
-            select_states(self.session.world, bench, "switch", [state])
+            select_states(self.session.devices.world, bench, "switch", [state])
             sinrs_db.append(self.true_sinr_db())
         return max(sinrs_db)
 
@@ -67,7 +67,7 @@ class Trial:
         frame = self.session.setup.frame(None)
         band = len(frame.carriers)
         noise_w = (
-            self.session.world.now().scene.noise_w(bench.signal.sample_rate_hz)
+            self.session.devices.world.now().scene.noise_w(bench.signal.sample_rate_hz)
             * band
             / frame.period
         )

@@ -143,11 +143,11 @@ def test_a_strong_pilot_is_turned_down_and_a_loose_cable_is_refused(tmp_path):
     path = tmp_path / "calibration.json"
     loud = {"transmitter.power_dbm": -15, "radios.receiver.rx_gain_db": 60}
     with Session(small("stepper", loud)) as session:
-        alter(session.world, "receiver", channel_gains=np.array([1, 0.7j]))
+        alter(session.devices.world, "receiver", channel_gains=np.array([1, 0.7j]))
         assert calibrate(session, path).channel_gains == pytest.approx([1, 0.7j], abs=0.01)
         stored = path.read_text()
-        alter(session.world, "receiver", channel_gains=np.array([1, 0.03]))
+        alter(session.devices.world, "receiver", channel_gains=np.array([1, 0.03]))
         with pytest.raises(RunError, match="Channel 1 hears the pilot 30 dB below channel 0"):
             calibrate(session, path)
-        assert not session.world.splitter
+        assert not session.devices.world.splitter
     assert path.read_text() == stored

@@ -64,7 +64,7 @@ def test_a_missing_library_does_not_hide_a_missing_port(monkeypatch, tmp_path):
     def missing():
         raise DeviceError("libiio", "It is missing.", CURE)
 
-    monkeypatch.setattr(doctor, "check_library", missing)
+    monkeypatch.setattr("drivers.radios.pluto.library.check_library", missing)
     with served(small()) as emulation:
         bench = override(emulation.bench, {"rigs.stage.port": str(tmp_path / "tty")})
         faults = having("fault", doctor.examine(bench))

@@ -36,7 +36,7 @@ def strike(monkeypatch):
     """Have a fault strike inside a run, just before the move that follows its third capture."""
 
     def arm(emulation, device, fault):
-        emit, captured, struck_at = Session._emit, [], []
+        emit, captured, struck_at = Session.emit, [], []
 
         def watch(session, event):
             captured.extend([event] * isinstance(event, Captured))
@@ -45,7 +45,7 @@ def strike(monkeypatch):
                 struck_at.append(time.monotonic())
             emit(session, event)
 
-        monkeypatch.setattr(Session, "_emit", watch)
+        monkeypatch.setattr(Session, "emit", watch)
         return struck_at
 
     return arm

@@ -145,7 +145,7 @@ def test_estimate_finds_the_source_in_a_scan(command, tmp_path):
 
 
 def test_a_scan_keeps_its_rows_after_a_fault(command, tmp_path, monkeypatch):
-    out, emit = tmp_path / "scan.csv", Session._emit
+    out, emit = tmp_path / "scan.csv", Session.emit
     with served(small()) as emulation:
 
         def strike(session, event):
@@ -153,7 +153,7 @@ def test_a_scan_keeps_its_rows_after_a_fault(command, tmp_path, monkeypatch):
                 emulation.inject("stage", "unplug")
             emit(session, event)
 
-        monkeypatch.setattr(Session, "_emit", strike)
+        monkeypatch.setattr(Session, "emit", strike)
         finished = command("scan", saved(emulation.bench, tmp_path), "--out", out)
         assert_silent(emulation)
     assert finished.returncode == 1

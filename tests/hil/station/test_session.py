@@ -45,13 +45,13 @@ def test_a_stop_in_any_phase_silences_at_once_and_the_bench_runs_again(session, 
     def stop(event):
         if isinstance(event, Progress) and event.phase == phase:
             session.stop()
-            on_air.extend(session.world.on_air())
+            on_air.extend(session.devices.world.on_air())
 
     session.subscribe(stop)
     with pytest.raises(StoppedError):
         session.run()
     assert not on_air
-    assert not session.world.on_air()
+    assert not session.devices.world.on_air()
     assert events[-1] == RunEnded("stopped")
     session.unsubscribe(stop)
     session.run()
@@ -96,13 +96,13 @@ def test_a_stop_halts_the_stage_in_mid_move(session, events):
 def test_any_exception_silences_the_transmitters(session, error):
     def fail(event):
         if isinstance(event, Captured):
-            assert session.world.on_air() == ["jammer", "source"]
+            assert session.devices.world.on_air() == ["jammer", "source"]
             raise error
 
     session.subscribe(fail)
     with pytest.raises(error):
         session.run()
-    assert not session.world.on_air()
+    assert not session.devices.world.on_air()
 
 
 def test_a_paused_run_takes_one_capture_a_step(session, events):
@@ -172,7 +172,7 @@ def test_jog_then_measure_reports_the_read_back(session):
     measurement = session.measure()
     np.testing.assert_allclose(measurement.layout.receiver.positions_m[1], (0.0500125, -0.1))
     assert measurement.reading.quality.bits > 0
-    assert not session.world.on_air()
+    assert not session.devices.world.on_air()
 
 
 @pytest.mark.parametrize(
@@ -200,5 +200,5 @@ def test_a_closed_session_says_so(session):
 def test_only_a_stage_without_switches_goes_back_to_its_zero(homing, x_m):
     with Session(load_bench("stepper", {"rigs.stage.homing": homing})) as session:
         session.jog("receiver", 1, (0.1, 0))
-    stands_m = session.world.now().elements["receiver"][1].points_m[0]
+    stands_m = session.devices.world.now().elements["receiver"][1].points_m[0]
     np.testing.assert_allclose(stands_m, (x_m, 0), atol=2e-4)

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import DeviceError, HaltedError
+from drivers.rigs.carriages import Kinematics
 from drivers.rigs.grbl import session
-from drivers.rigs.grbl.carriages import Kinematics
 from drivers.rigs.grbl.rig import Axis, Carriage, GrblRig
 from sim_backend.serial.faults import Fault
 from tests.drivers.rigs.grbl.bench import FLAVOURS, at_mm, in_mm, plane, stage, wait_until

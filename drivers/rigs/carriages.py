@@ -7,9 +7,9 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.protocols import Pose
-from drivers.rigs.grbl.replies import AXIS_LETTERS
 from solver.arrays import Floats
 
+AXIS_LETTERS = "XYZABCUVW"  # in the order of G-code controllers' reports and settings
 OFF_RAIL_MM = 0.001
 
 

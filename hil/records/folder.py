@@ -20,6 +20,7 @@ from hil.files.atomic import write_atomically
 from hil.files.documents import check_format, read_json, read_toml, validate
 from hil.files.folders import is_archive, require_self_contained
 from hil.files.lock import exclusive
+from hil.loop.jobs import Job
 
 FORMAT = "fluidhil-run/1"
 HEADER, BENCH, ORIGINAL_BENCH = "run.json", "bench.toml", "bench.original.toml"
@@ -38,6 +39,7 @@ class Header(BaseModel):
     seed: int = Field(ge=0)
     cycles: int | None = Field(ge=1)  # as first asked for; None runs until stopped
     software: dict[str, str]
+    job: Job | None = None  # None for the loop
 
 
 def new_run_folder(parent: Path = Path("runs")) -> Path:
@@ -98,17 +100,17 @@ def _is_litter(name: str) -> bool:
 
 
 def write_setup(
-    folder: Path, bench: Bench, seed: int, cycles: int | None, bench_file: Path | None
+    folder: Path,
+    bench: Bench,
+    seed: int,
+    cycles: int | None,
+    bench_file: Path | None,
+    job: Job | None = None,
 ) -> None:
     """All that a resume or a replay needs. The header comes last, and vouches for the rest."""
-    data = bench_data(bench, defaults=True)
-    for table, key in PATH_FIELDS:
-        if named := data[table].get(key):
-            data[table][key] = f"{key}.json"
-            write_atomically(folder / f"{key}.json", Path(named).read_bytes())
     if bench_file:
         write_atomically(folder / ORIGINAL_BENCH, bench_file.read_bytes())
-    write_atomically(folder / BENCH, tomlkit.dumps(data))
+    write_bench(folder, bench)
     header = Header(
         format=FORMAT,
         started_at=utc_now(),
@@ -116,8 +118,18 @@ def write_setup(
         seed=seed,
         cycles=cycles,
         software=software_versions(),
+        job=job,
     )
     write_atomically(folder / HEADER, json.dumps(header.model_dump(), indent=2) + "\n")
+
+
+def write_bench(folder: Path, bench: Bench) -> None:
+    data = bench_data(bench, defaults=True)
+    for table, key in PATH_FIELDS:
+        if named := data[table].get(key):
+            data[table][key] = f"{key}.json"
+            write_atomically(folder / f"{key}.json", Path(named).read_bytes())
+    write_atomically(folder / BENCH, tomlkit.dumps(data))
 
 
 def read_header(folder: Path) -> Header:

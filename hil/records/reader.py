@@ -29,7 +29,7 @@ def read_timed_events(folder: str | Path, *, iq: bool = False) -> Iterator[tuple
         with line.decoding() as entry:
             kind, fields = schema.EVENTS[line.name][0], schema.decode_fields(entry)
             if kind is RunStarted:
-                fields |= {"bench": bench, "seed": header.seed}
+                fields |= {"bench": bench, "seed": header.seed, "job": header.job}
             elif kind is CycleStarted:
                 in_cycle = {}
             elif kind is Captured:

@@ -25,6 +25,7 @@ from hil.loop.events import (
     RunStarted,
     TransmitChanged,
 )
+from hil.loop.jobs import Job
 from hil.loop.values import CycleResult, Plan
 from hil.records import schema, space
 from hil.records.captures import capture_bytes, capture_paths, write_capture
@@ -84,10 +85,10 @@ class Recorder:
         if self._failure and kind is None:
             raise self._failure
 
-    def prepare(self, bench: Bench, seed: int, cycles: int | None) -> None:
+    def prepare(self, bench: Bench, seed: int, cycles: int | None, job: Job | None = None) -> None:
         """Store the set-up ahead of the run, so that even a kill while it connects is resumable."""
         space.require_room_for_run(self.folder, bench, cycles)
-        write_setup(self.folder, bench, seed, cycles, self._bench_file)
+        write_setup(self.folder, bench, seed, cycles, self._bench_file, job)
         self._prepared = True
 
     def __call__(self, event: Event) -> None:
@@ -122,9 +123,9 @@ class Recorder:
     def _start(self, event: RunStarted) -> None:
         if self._started:
             raise RunError(self.folder, "It already holds a run.", "Record to another folder.")
-        self._started, self._bench = True, event.bench
+        self._started, self._bench, self._job = True, event.bench, event.job
         if not self._prepared:
-            self.prepare(event.bench, event.seed, event.cycles)
+            self.prepare(event.bench, event.seed, event.cycles, event.job)
         entry, intact_bytes, warning = schema.encode(event), 0, None
         if self.resumption:
             recorded = self.resumption.summary.devices
@@ -188,6 +189,8 @@ class Recorder:
             self._log = None
 
     def _write_results(self) -> None:
+        if self._job:
+            return  # a scan or a comparison has no cycles' figures and no design
         # While a resume still repeats old cycles, the plan at hand is not the newest.
         if self._plan and (self.resumption is None or self.resumption.has_repeated_all):
             write_atomically(

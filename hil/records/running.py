@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hil.bench.load import is_preset, override
@@ -10,11 +10,13 @@ from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.loop.compilation import ensure_compiled
 from hil.loop.events import RunEnded, RunStarted, Subscriber
+from hil.loop.jobs import Job
 from hil.loop.replay import replay_events
 from hil.loop.values import CycleResult
 from hil.records.folder import read_bench, read_header
 from hil.records.reader import read_events
 from hil.records.recorder import Recorder
+from hil.records.resumption import Resumption
 from hil.records.schema import NAMES, STEPS
 from hil.records.summary import Summary, summarise
 from hil.station.session import Session, settings_of, setup_of
@@ -35,36 +37,68 @@ def start_run(
     on_event: Subscriber,
     bench_file: Path | None = None,
 ) -> None:
-    session = Session(bench, seed=seed)
-    with ExitStack() as stack:
-        if folder is not None:
-            recorder = stack.enter_context(Recorder(folder, bench_file=bench_file))
-            recorder.prepare(bench, seed, cycles)
-            session.subscribe(recorder)  # first, so that nothing is shown before it is safe
-        session.subscribe(on_event)
-        stack.enter_context(session).run(cycles)
+    with new_session(bench, seed, cycles, folder, on_event, bench_file) as session:
+        session.run(cycles)
 
 
 def resume_run(folder: Path, cycles: int | None, on_event: Subscriber) -> None:
     """`on_event` hears the earlier cycles too. A finished run is only read, with no devices."""
+    _require_loop(folder, "Carry it on with `fluidhil {} --resume`.")
     summary = summarise(folder)
     cycles = _cycles_to_run(summary, cycles)
     if summary.outcome == "finished" and cycles == summary.cycles_finished:
-        for event in read_events(folder):
-            if isinstance(event, RunStarted | RunEnded) or NAMES[type(event)] in STEPS:
-                on_event(event)  # and not the rest, which would tell of moves that are not made
+        retell(folder, on_event)
         return
-    session = Session(read_bench(folder), seed=read_header(folder).seed)
-    with Recorder(folder, resume=True) as recorder, session:
-        resumption = recorder.resumption
-        assert resumption
-        session.subscribe(recorder)
-        session.subscribe(on_event)
+    with resumed_session(folder, on_event) as (session, resumption):
         session.run(
             _cycles_to_run(resumption.summary, cycles),
             journal=resumption.journal(),
             settings_by_cycle=resumption.summary.settings_by_cycle,
         )
+
+
+@contextmanager
+def new_session(
+    bench: Bench,
+    seed: int,
+    cycles: int,
+    folder: Path | None,
+    on_event: Subscriber,
+    bench_file: Path | None = None,
+    job: Job | None = None,
+) -> Iterator[Session]:
+    """The open bench, recorded into `folder` if there is one."""
+    session = Session(bench, seed=seed)
+    with ExitStack() as stack:
+        if folder is not None:
+            recorder = stack.enter_context(Recorder(folder, bench_file=bench_file))
+            recorder.prepare(bench, seed, cycles, job)
+            session.subscribe(recorder)  # first, so that nothing is shown before it is safe
+        session.subscribe(on_event)
+        yield stack.enter_context(session)
+
+
+@contextmanager
+def resumed_session(folder: Path, on_event: Subscriber) -> Iterator[tuple[Session, Resumption]]:
+    session = Session(read_bench(folder), seed=read_header(folder).seed)
+    with Recorder(folder, resume=True) as recorder, session:
+        assert recorder.resumption
+        session.subscribe(recorder)
+        session.subscribe(on_event)
+        yield session, recorder.resumption
+
+
+def retell(folder: Path, on_event: Subscriber) -> None:
+    """The recorded steps, and not the rest, which would tell of moves that are not made."""
+    for event in read_events(folder):
+        if isinstance(event, RunStarted | RunEnded) or NAMES[type(event)] in STEPS:
+            on_event(event)
+
+
+def _require_loop(folder: Path, remedy: str) -> None:
+    if job := read_header(folder).job:
+        cause = f"It was recorded by `fluidhil {job.kind}`, and has no cycles of the loop."
+        raise InputError(folder, cause, remedy.format(job.kind))
 
 
 def _cycles_to_run(summary: Summary, asked: int | None) -> int | None:
@@ -83,6 +117,7 @@ def replay_run(
     uncertainty_deg: float | None,
     announce: Callable[[str], None] = log.warning,
 ) -> Iterator[CycleResult]:
+    _require_loop(folder, "`fluidhil {} --resume` gives its results again.")
     summary, bench = summarise(folder), read_bench(folder)
     asked = {"method": method, "uncertainty_deg": uncertainty_deg}
     asked = {key: value for key, value in asked.items() if value is not None}

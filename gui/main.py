@@ -6,7 +6,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
+
+from hil import __version__, plugins
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QApplication
@@ -19,7 +22,7 @@ EXIT_BAD_INPUT = 2
 SWITCH_INTERVAL_S = 0.0002
 NO_WINDOW = (
     "Error: display: No window can be opened. Run this on a desktop that has Qt's system libraries "
-    "(see docs/app.md), or use `fluidhil run` in the terminal."
+    "(see docs/reference/app.md), or use `fluidhil run` in the terminal."
 )
 
 
@@ -33,6 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     recorded = is_run(options.source)
     try:
+        plugins.load_installed()
+        for path in options.plugin:
+            plugins.load_file(path)
         if recorded and options.start:
             raise InputError(
                 options.source, "A recorded run cannot be started.", "Leave out `--start`."
@@ -120,6 +126,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--start", action="store_true", help="run the loop at once, until stopped")
     parser.add_argument("--seed", type=_seed, default=0, help="draws the simulated world")
+    parser.add_argument(
+        "--plugin",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="first run this file, which may register methods, radios and rigs",
+    )
+    parser.add_argument("--version", action="version", version=f"fluidhil {__version__}")
     return parser
 
 

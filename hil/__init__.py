@@ -7,7 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from drivers.errors import DeviceError
+    from drivers.config import RadioConfig, RigConfig
+    from drivers.errors import DeviceError, HaltedError
+    from drivers.findings import Finding
+    from drivers.protocols import Pose, Radio, Rig, Stage, Tuning
+    from drivers.registry import register_radio, register_rig, register_stage
+    from drivers.rigs.load import Load
     from hil.api import Run, export_run, load_run, replay, resume, run, write_report
     from hil.bench.load import load_bench
     from hil.bench.model import Bench
@@ -18,36 +23,51 @@ if TYPE_CHECKING:
     from hil.loop.values import CycleResult
     from hil.measurements.estimate import estimate_file
     from hil.studies.run import run_sweep
+    from hil.workbench import Capture, Workbench, open_bench
     from solver.errors import InfeasibleError, InvalidProblemError
     from solver.methods import method_names, register_method
     from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
     from solver.regions import Box, Fixed, Ports, Rail
     from solver.scenarios import SCENARIOS, Scenario, draw_problem
 
+__version__ = "0.2.0"
+
 __all__ = [
     "SCENARIOS",
     "Array",
     "Bench",
     "Box",
+    "Capture",
     "CycleFinished",
     "CycleResult",
     "Design",
     "DeviceError",
+    "Finding",
     "Fixed",
     "GroundUser",
+    "HaltedError",
     "InfeasibleError",
     "InputError",
     "InvalidProblemError",
     "Jammer",
+    "Load",
     "Notice",
     "Paths",
     "Ports",
+    "Pose",
     "Problem",
+    "Radio",
+    "RadioConfig",
     "Rail",
+    "Rig",
+    "RigConfig",
     "Run",
     "RunError",
     "Scenario",
+    "Stage",
     "Tbs",
+    "Tuning",
+    "Workbench",
     "beamform",
     "draw_problem",
     "estimate_file",
@@ -56,7 +76,11 @@ __all__ = [
     "load_problem",
     "load_run",
     "method_names",
+    "open_bench",
     "register_method",
+    "register_radio",
+    "register_rig",
+    "register_stage",
     "replay",
     "resume",
     "run",
@@ -66,7 +90,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "drivers.errors": ("DeviceError",),
+    "drivers.config": ("RadioConfig", "RigConfig"),
+    "drivers.errors": ("DeviceError", "HaltedError"),
+    "drivers.findings": ("Finding",),
+    "drivers.protocols": ("Pose", "Radio", "Rig", "Stage", "Tuning"),
+    "drivers.registry": ("register_radio", "register_rig", "register_stage"),
+    "drivers.rigs.load": ("Load",),
     "hil.api": ("Run", "export_run", "load_run", "replay", "resume", "run", "write_report"),
     "hil.bench.load": ("load_bench",),
     "hil.bench.model": ("Bench",),
@@ -77,6 +106,7 @@ _HOMES = {
     "hil.loop.values": ("CycleResult",),
     "hil.loop.solving": ("beamform", "solve"),
     "hil.studies.run": ("run_sweep",),
+    "hil.workbench": ("Capture", "Workbench", "open_bench"),
     "solver.errors": ("InfeasibleError", "InvalidProblemError"),
     "solver.methods": ("method_names", "register_method"),
     "solver.problem": ("Array", "Design", "GroundUser", "Jammer", "Paths", "Problem", "Tbs"),
@@ -88,6 +118,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            from hil.plugins import load_installed
+
+            load_installed()
             return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'hil' has no attribute {name!r}")
 

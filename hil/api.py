@@ -30,9 +30,9 @@ def run(
     """Close the loop on a preset, a bench file or a `Bench`. It is recorded only into `out`."""
     results: list[CycleResult] = []
     start_run(
-        bench if isinstance(bench, Bench) else load_bench(bench),
-        _whole("seed", seed, 0),
-        _whole("cycles", cycles, 1),
+        as_bench(bench),
+        whole("seed", seed, 0),
+        whole("cycles", cycles, 1),
         None if out is None else Path(out),
         _collector(results, on_event),
         bench_file_of(bench),
@@ -45,7 +45,7 @@ def resume(
 ) -> list[CycleResult]:
     """Carry on a recorded run, to `cycles` in all if given. The earlier results come back too."""
     results: list[CycleResult] = []
-    cycles = None if cycles is None else _whole("cycles", cycles, 1)
+    cycles = None if cycles is None else whole("cycles", cycles, 1)
     resume_run(Path(folder), cycles, _collector(results, on_event))
     return results
 
@@ -61,7 +61,7 @@ def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: in
     """One self-contained page that draws that cycle, by default `report.html` inside the run."""
     from hil.pictures.report.page import write_page  # matplotlib is slow to load
 
-    return write_page(Path(folder), None if out is None else Path(out), _whole("cycle", cycle, 1))
+    return write_page(Path(folder), None if out is None else Path(out), whole("cycle", cycle, 1))
 
 
 def _collector(results: list[CycleResult], on_event: Subscriber | None) -> Subscriber:
@@ -70,15 +70,24 @@ def _collector(results: list[CycleResult], on_event: Subscriber | None) -> Subsc
             results.append(event.result)
         if on_event:
             on_event(event)
-        elif isinstance(event, Notice):
-            # Only warnings show by default, and a silent first compilation would look hung.
-            urgent = event.level == "warning" or event.text == ANNOUNCEMENT
-            log.log(logging.WARNING if urgent else logging.INFO, event.text)
+        else:
+            notice_logger(event)
 
     return collect
 
 
-def _whole(name: str, value: object, least: int) -> int:
+def notice_logger(event: Event) -> None:
+    if isinstance(event, Notice):
+        # Only warnings show by default, and a silent first compilation would look hung.
+        urgent = event.level == "warning" or event.text == ANNOUNCEMENT
+        log.log(logging.WARNING if urgent else logging.INFO, event.text)
+
+
+def as_bench(bench: Bench | str | Path) -> Bench:
+    return bench if isinstance(bench, Bench) else load_bench(bench)
+
+
+def whole(name: str, value: object, least: int) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(name, f"It is {value!r}.", f"Give a whole number of at least {least}.")
     return int(value)

@@ -9,6 +9,7 @@ from hil.bench.wiring import start_pose
 from hil.errors import InputError
 from hil.files.quantities import quoted
 from hil.files.spelling import suggestion
+from hil.plugins import HOW_TO_LOAD
 from solver.errors import InvalidProblemError
 from solver.layouts import placement_faults
 
@@ -38,8 +39,7 @@ def require_drivers(bench: Bench) -> None:
                 raise InputError(
                     f"{kind}.{name}.driver",
                     f"There is no driver called {quoted(config.driver)}.",
-                    f"{suggestion(config.driver, [*drivers(), SIMULATED])} "
-                    "For one of your own, add --plugin FILE.py or install its package.",
+                    f"{suggestion(config.driver, [*drivers(), SIMULATED])} {HOW_TO_LOAD}",
                 )
 
 

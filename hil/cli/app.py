@@ -6,11 +6,13 @@ import os
 import pkgutil
 import signal
 import sys
+from pathlib import Path
 from types import FrameType
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
+from hil import __version__, plugins
 from hil.cli import commands
 from hil.cli.terminal import notices
 from hil.errors import FluidhilError, InputError
@@ -26,7 +28,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,  # rich's help pages would double the start-up time
     )
-    app.callback(help="A hardware-in-the-loop testbed for fluid (movable) antennas.")(lambda: None)
+    app.callback()(_before_any_command)
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
         app.command(found.name)(getattr(module, found.name))
@@ -40,13 +42,58 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     _hear_signals()
     try:
-        build_app()(prog_name="fluidhil")
+        build_app()(_plugins_first(sys.argv[1:]), prog_name="fluidhil")
     except Exception as error:
         status = _exit_status(error)
         if status is None:
             raise
         notices.print(f"Error: {_explain(error)}")
         sys.exit(status)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fluidhil {__version__}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE.py",
+            help="First run this file, which may register methods, radios and rigs. "
+            "It may be repeated, and may follow the command.",
+        ),
+    ] = None,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print it and stop."
+        ),
+    ] = False,
+) -> None:
+    """A hardware-in-the-loop testbed for fluid (movable) antennas."""
+    plugins.load_installed()
+    for path in plugin or ():
+        plugins.load_file(path)
+
+
+def _plugins_first(arguments: list[str]) -> list[str]:
+    """`--plugin` belongs to no one command, but people also type it after one."""
+    first: list[str] = []
+    rest: list[str] = []
+    words = iter(arguments)
+    for word in words:
+        if word == "--":
+            rest += [word, *words]
+        elif word.startswith("--plugin="):
+            first.append(word)
+        elif word == "--plugin" and (file := next(words, None)):
+            first += [word, file]
+        else:
+            rest.append(word)
+    return first + rest
 
 
 def _hear_signals() -> None:
@@ -70,7 +117,7 @@ def _exit_status(error: Exception) -> int | None:
         return EXIT_BAD_INPUT
     if isinstance(error, FluidhilError | DeviceError | InfeasibleError | OSError | MemoryError):
         return EXIT_FAILED
-    return None
+    return EXIT_FAILED if plugins.place_of(error) else None
 
 
 def _explain(error: Exception) -> str:
@@ -79,4 +126,6 @@ def _explain(error: Exception) -> str:
         return f"{where}{error.strerror or error}. Check the path, its permissions and free space."
     if isinstance(error, MemoryError):
         return "The memory ran out. Use fewer samples, antennas or workers, or a smaller file."
+    if not hasattr(error, "remedy") and (place := plugins.place_of(error)):
+        return f"{place}: {type(error).__name__}: {str(error).rstrip('.')}. Mend the plugin."
     return str(error)

@@ -7,6 +7,7 @@ from typing import ParamSpec
 
 from hil.errors import InputError
 from hil.loop.compilation import ensure_compiled
+from hil.plugins import HOW_TO_LOAD
 from solver import methods
 from solver.errors import InvalidProblemError
 from solver.problem import Design
@@ -19,7 +20,8 @@ def require_usable_method(name: str, source: object) -> None:
     try:
         methods.require_method(name)
     except InvalidProblemError as error:
-        raise InputError(source, error.cause[:1].upper() + error.cause[1:], error.remedy) from None
+        remedy = error.remedy if name in methods.method_names() else f"{error.remedy} {HOW_TO_LOAD}"
+        raise InputError(source, error.cause[:1].upper() + error.cause[1:], remedy) from None
 
 
 @cache

@@ -23,6 +23,7 @@ from hil.loop.instrument import Instrument
 from hil.loop.setup import Setup
 from hil.loop.solving import require_usable_method
 from hil.loop.values import Measurement, Settings
+from hil.plugins import HOW_TO_LOAD
 from hil.station.devices import Devices, build_mover, open_devices
 from hil.station.jog import check_jog, jogged, parking_reminders
 from solver.methods import method_names
@@ -41,7 +42,9 @@ def settings_of(bench: Bench) -> Settings:
     method = bench.loop.method
     if method not in method_names():
         raise InputError(
-            "loop.method", f"There is no method {method!r}.", suggestion(method, method_names())
+            "loop.method",
+            f"There is no method {method!r}.",
+            f"{suggestion(method, method_names())} {HOW_TO_LOAD}",
         )
     return Settings(method, bench.transmitter.power_dbm, bench.loop.uncertainty_deg)
 

@@ -1,11 +1,10 @@
-"""How a scene changes from cycle to cycle. Cycles, not seconds, keep a run repeatable."""
+"""How a scene changes, by cycles and by virtual seconds, both of which keep a run repeatable."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from sim_backend.arrays import Complexes, Floats
+from sim_backend.arrays import Floats
 from sim_backend.streams import Stream
 
 LEAST_JUMP_DEG = 40.0
@@ -17,20 +16,7 @@ class Situation:
     interferer_on: bool = True
     second_power_w: float = 0.0
     flown_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
-
-
-class Scene(Protocol):
-    """Antennas are (count, 2) points in their own array's plane."""
-
-    def transfer(self, role: str, tx_m: Floats, rx_m: Floats, now: Situation) -> Complexes:
-        """(receive, transmit) amplitude gains from the "transmitter", "interferer" or "tbs"."""
-
-    def ambient(self, rx_m: Floats, now: Situation) -> Complexes:
-        """(receive, sources), in √W: noise sources that no radio on the bench drives."""
-
-    def noise_w(self, sample_rate_hz: float) -> float: ...
-
-    def with_interferer_at(self, direction: tuple[float, float], now: Situation) -> "Scene": ...
+    age: float = 0.0  # the time since the start, in coherence times of the echoes
 
 
 @dataclass(frozen=True)
@@ -42,6 +28,9 @@ class Changes:
     second_power_dbm: float = 0.0
     flight_m: tuple[tuple[float, float, float], ...] = ()
     flight_m_per_cycle: float = 0.0
+    interferer_duty: float = 1.0
+    burst_s: float = 0.03
+    coherence_s: float | None = None
 
     def situation(self, cycle: int, seed: int) -> Situation:
         elapsed = cycle - 1
@@ -78,3 +67,8 @@ def skyward(directions: Floats) -> Floats:
     level = directions / np.maximum(np.linalg.norm(directions, axis=-1, keepdims=True), 1)
     height = np.sqrt(np.maximum(1 - np.sum(level**2, axis=-1, keepdims=True), 0))
     return np.concatenate([level, height], axis=-1)
+
+
+def in_space(level_m: Floats) -> Floats:
+    """(..., 3) from (..., 2) points of the receive array, which lies level."""
+    return np.concatenate([level_m, np.zeros_like(level_m[..., :1])], axis=-1)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sim_backend.arrays import Complexes, Floats
-from sim_backend.changes import Situation, skyward, turned
+from sim_backend.changes import Situation, in_space, skyward, turned
+from sim_backend.scene import Scene
 
 SECOND_TURN_RAD = 2.0  # a second interferer stands this far round from the first
 SECOND_GAIN = 1e-5  # its amplitude gain: a path loss of 100 dB, much like the first's
@@ -19,17 +20,19 @@ class Rays:
 
 
 @dataclass(frozen=True, eq=False)
-class FarField:
+class FarField(Scene):
     wavelength_m: float
     thermal_noise_w: float
     links: dict[str, Rays]
     jammer_arrivals: Floats  # (L, 2)
     jammer_mixing: Complexes  # (L, sources), in √W: what independent sources put on each path
 
-    def transfer(self, role: str, tx_m: Floats, rx_m: Floats, now: Situation) -> Complexes:
+    def response(
+        self, role: str, tx_m: Floats, rx_m: Floats, now: Situation, offsets_hz: Floats
+    ) -> Complexes:
         rays = self.links[role]
         leaving = self._lead(rays.departures @ tx_m.T)
-        return self._arriving(rays.arrivals, rx_m, now) * rays.gains @ leaving
+        return (self._arriving(rays.arrivals, rx_m, now) * rays.gains @ leaving)[..., None]
 
     def ambient(self, rx_m: Floats, now: Situation) -> Complexes:
         arrivals = turned(self.jammer_arrivals, now.turn_rad)
@@ -53,7 +56,7 @@ class FarField:
         return self.jammer_arrivals[np.linalg.norm(self.jammer_mixing, axis=1).argmax()]
 
     def _arriving(self, arrivals: Floats, rx_m: Floats, now: Situation) -> Complexes:
-        antennas_m = np.c_[rx_m, np.zeros(len(rx_m))] + now.flown_m
+        antennas_m = in_space(rx_m) + now.flown_m
         return self._lead(antennas_m @ skyward(arrivals).T)
 
     def _lead(self, nearer_m: Floats) -> Complexes:

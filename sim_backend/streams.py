@@ -11,3 +11,6 @@ class Stream(IntEnum):
     PIXEL_PATTERN = 3
     FRONTEND = 4
     NOISE = 5
+    BURSTS = 7  # 6 seeds the loop's own waveforms
+    ECHOES = 8
+    CABLE = 9

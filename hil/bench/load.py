@@ -16,7 +16,7 @@ from hil.errors import InputError
 from hil.files.documents import check_format, read_toml, validate
 
 PRESETS = ("stepper", "pixel", "paper")
-PATH_FIELDS = (("receiver", "calibration"), ("simulation", "scene"))
+PATH_FIELDS = (("receiver", "calibration"), ("simulation", "scene"), ("simulation", "field"))
 
 
 def is_preset(source: object) -> bool:
@@ -81,9 +81,29 @@ def parse_bench(
 
 
 def override(bench: Bench, changes: Mapping[str, Any], source: object = "bench") -> Bench:
-    """A validated copy with some values replaced. None removes a key; a number indexes a list."""
-    data = bench_data(bench)
-    for dotted_key, value in changes.items():
+    """A validated copy with some values replaced. None removes a key; a number indexes a list.
+
+    "simulation.field" also brings that file's carrier and places, ahead of the other changes.
+    """
+    field = changes.get("simulation.field")
+    changed = _replaced(bench, changes, source, field if isinstance(field, str | Path) else None)
+    if changed.simulation.field:
+        from hil.bench.field import bench_field
+
+        bench_field(changed)
+    return changed
+
+
+def _replaced(
+    bench: Bench, changes: Mapping[str, Any], source: object, field: str | Path | None
+) -> Bench:
+    data, steps = bench_data(bench), list(changes.items())
+    if field:
+        from hil.bench.field import field_changes
+
+        path = named_path(str(field), Path.cwd())
+        steps = [*field_changes(bench, path).items(), *steps, ("simulation.field", str(path))]
+    for dotted_key, value in steps:
         *tables, key = dotted_key.split(".")
         try:
             table: Any = data

@@ -16,6 +16,17 @@ class RoomConfig(Model):
     scatterers: int = Field(2, ge=0, le=200, description="Pieces of furniture.")
     near_field: bool = Field(True, description="Spherical waves. False makes them plane.")
     noise_figure_db: Number = Field(8.0, ge=0, le=80, description="The receiver's noise figure.")
+    diffuse: Number = Field(
+        0.0, ge=0, le=1000, description="The power of all other echoes, over the direct wave's."
+    )
+    delay_spread_s: Number = Field(
+        0.0,
+        ge=0,
+        le=2e-6,
+        description="The diffuse part's RMS delay spread. At 0 the whole channel is flat.",
+    )
+    dipoles: bool = Field(False, description="Antennas are upright half-wave dipoles.")
+    coupling: bool = Field(False, description="The antennas of an array couple as dipoles do.")
 
 
 class ImpairmentsConfig(Model):
@@ -36,6 +47,9 @@ class ImpairmentsConfig(Model):
     step_mm: Number = Field(0.0, ge=0, le=1, description="A stage stops on whole steps.")
     backlash_mm: Number = Field(0.0, ge=0, le=20, description="The play in each axis.")
     travel_time: bool = Field(True, description="Moves take time when somebody watches.")
+    cable_phase_deg: Number = Field(
+        0.0, ge=0, le=90, description="The RMS phase that a cable adds as its antenna moves."
+    )
 
 
 class ChangesConfig(Model):
@@ -50,6 +64,23 @@ class ChangesConfig(Model):
         (), description="Waypoints of the receiver, from where it starts."
     )
     flight_m_per_cycle: Number = Field(0.01, ge=0, description="Its speed along them.")
+    interferer_duty: Number = Field(
+        1.0, ge=0, le=1, description="The share of the time that the interferer is on."
+    )
+    burst_s: Number = Field(
+        0.03, ge=1e-6, le=1e6, description="The mean length of its bursts, at a duty below 1."
+    )
+    coherence_s: Number | None = Field(
+        None,
+        ge=1e-3,
+        description="The time in which echoes lose half their correlation. Never, if left out.",
+    )
+
+    @property
+    def by_cycle(self) -> bool:
+        """Whether anything changes from one cycle to the next, and not with time alone."""
+        moves = self.drift_deg_per_cycle or self.jump_every_cycles or self.flight_m
+        return bool(moves or self.toggle_every_cycles or self.second_from_cycle)
 
 
 class SimulationConfig(Model):
@@ -58,6 +89,7 @@ class SimulationConfig(Model):
     )
     seed: int | None = Field(None, ge=0, description="Keeps one world whatever the run's seed.")
     scene: str | None = Field(None, description="A problem file to use as the paper's world.")
+    field: str | None = Field(None, description="A field file to use in place of the room.")
     room: RoomConfig = RoomConfig()
     impairments: ImpairmentsConfig = ImpairmentsConfig()
     changes: ChangesConfig = ChangesConfig()

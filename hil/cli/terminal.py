@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,22 @@ SeedOption = Annotated[
     int, typer.Option("--seed", min=0, help="The same input and seed give the same numbers.")
 ]
 BenchArgument = Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")]
+FieldOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--field",
+        metavar="FIELD.npz",
+        help="Simulate this field. The bench takes its carrier and its antennas' places from it.",
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the bench file, such as loop.max_layouts=20. May be repeated.",
+    ),
+]
 AntennaOption = Annotated[
     int | None, typer.Option(metavar="N", help="Counted from 0. By default the first movable.")
 ]

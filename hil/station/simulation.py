@@ -12,19 +12,18 @@ from hil.bench.model import ENDS, Bench, End
 from hil.bench.scene import paper_problem
 from hil.bench.wiring import rig_load, start_pose, tuning, tx_roles
 from hil.loop.events import Capturing, CycleStarted, Event
-from sim_backend.changes import Changes, Scene
+from hil.station.scenes import build_scene
+from sim_backend.antennas import Feeds
+from sim_backend.changes import Changes
 from sim_backend.clock import Clock
 from sim_backend.elements import pixel_element, point_element
-from sim_backend.far_field import FarField, Rays
 from sim_backend.frontend import Impairments
 from sim_backend.radio import SimulatedRadio
+from sim_backend.reception import Sockets
 from sim_backend.rigs import SimulatedStage, SimulatedSwitch
-from sim_backend.room import draw_room
-from sim_backend.world import Sockets, World
+from sim_backend.world import World
 from solver.arrays import Floats
-from solver.channel import arrival_cosines
 from solver.links import watts
-from solver.problem import Problem
 
 
 def build_world(bench: Bench, seed: int) -> World:
@@ -43,16 +42,22 @@ def build_world(bench: Bench, seed: int) -> World:
         )
         for name, radio in bench.radios.items()
     }
-    scene: Scene = (
-        _far_field(problem) if problem else draw_room(seed, bench.wavelength_m, **dict(config.room))
-    )
+    coupling = config.room.coupling and not (problem or config.field)  # a file has its own
+    speeds_m_s = {
+        (end, number): bench.rigs[antenna.rig].speed_mm_s / 1000
+        for end in ENDS
+        for number, antenna in enumerate(bench.end(end).each_antenna)
+        if antenna.rig
+    }
     world = World(
-        scene,
+        build_scene(bench, problem, seed),
         antennas_m,
         sockets,
         Impairments(**dict(config.impairments)),
         Changes(**dict(config.changes)),
         seed,
+        Feeds(bench.wavelength_m, coupling, config.impairments.cable_phase_deg, seed),
+        speeds_m_s,
     )
     for name in bench.rigs:
         end, load = rig_load(bench, name)
@@ -67,6 +72,8 @@ def follow_run(world: World, event: Event) -> None:
         world.begin_cycle(event.cycle)
     elif isinstance(event, Capturing):
         world.reseed(event.index)
+        if (time_s := getattr(event, "time_s", None)) is not None:
+            world.set_time(time_s)
 
 
 def simulated_radio(
@@ -117,14 +124,3 @@ def _reach_m(antenna: AntennaConfig, backlash_m: float) -> Floats:
     corners_m = antenna.corners_m
     corners_m = np.vstack([corners_m, corners_m - backlash_m * axes_of(antenna.region).sum(axis=0)])
     return np.array([corners_m.min(axis=0), corners_m.max(axis=0)])
-
-
-def _far_field(problem: Problem) -> FarField:
-    paths = {"transmitter": problem.link} | ({"tbs": problem.tbs.to_aerial} if problem.tbs else {})
-    arrivals, mixing = np.zeros((0, 2)), np.zeros((0, 0), complex)
-    if problem.jammer:
-        powers_w, modes = np.linalg.eigh(problem.jammer.covariance_w)
-        arrivals = arrival_cosines(problem.jammer.arrivals_deg)
-        mixing = modes * np.sqrt(np.maximum(powers_w, 0))
-    links = {role: Rays(p.departures, p.arrivals, p.gains) for role, p in paths.items()}
-    return FarField(problem.wavelength_m, problem.noise_w, links, arrivals, mixing)

@@ -7,7 +7,8 @@ from sim_backend.air import Emission, ReceiveQueue
 from sim_backend.changes import Changes
 from sim_backend.far_field import FarField, Rays
 from sim_backend.frontend import Impairments
-from sim_backend.world import Sockets, World
+from sim_backend.reception import Sockets
+from sim_backend.world import World
 
 CARRIER_HZ, RATE_HZ, SAMPLES = 2.4e9, 2e6, 4096
 TONE = 0.5 * np.exp(2j * np.pi * np.arange(SAMPLES) / 16).astype(np.complex64)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.terminal import SeedOption, notices
+from hil.cli.terminal import FieldOption, SeedOption, SetOption, notices
 from hil.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -37,11 +37,14 @@ def emulate(
             help="Inject a fault, at once or after the receiver's Nth capture. May be repeated.",
         ),
     ] = None,
+    field: FieldOption = None,
+    settings: SetOption = None,
 ) -> None:
     """Serve a bench's devices until interrupted, and write a bench file for them."""
     if sys.platform != "linux":
         raise RunError("emulate", "The emulators need Linux.", "Use `fluidhil run` to simulate.")
     from hil.bench.load import bench_toml
+    from hil.bench.options import with_options
     from hil.files.atomic import write_atomically
     from hil.procedures.emulation import serve as emulation
     from hil.procedures.emulation.stand_ins import load_for_emulation
@@ -49,7 +52,7 @@ def emulate(
     if not 0.01 <= speedup <= 1e6:
         raise InputError("--speedup", f"{speedup:g} is out of range.", "Give 0.01 to 1000000.")
     schedule = sorted(map(_parse_fault, faults or ()))
-    bench = load_for_emulation(source)
+    bench = with_options(load_for_emulation(source), field, settings, emulating=True)
     _require_ours(bench_file)
     with suppress(KeyboardInterrupt), emulation.emulate(bench, seed, speedup=speedup) as served:
         for captures, device, fault in schedule:
@@ -89,6 +92,6 @@ def _announce(served: "Emulation", path: Path) -> None:
         notices.print(f"{name}: an emulated radio at {radio.uri}")
     for name, rig in bench.rigs.items():
         notices.print(f"{name}: an emulated {rig.driver} rig on {rig.port}")
-    if bench.simulation.changes != type(bench.simulation.changes)():
+    if bench.simulation.changes.by_cycle:
         notices.print("The emulators know nothing of cycles, so the scene stays as in the first.")
     notices.print(f"Ready. In another terminal, try `fluidhil run {path}`. Ctrl-C ends this one.")

@@ -1,11 +1,13 @@
 """`fluidhil run`: close the loop on a bench, and record it."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli.terminal import JsonFlag, notices
+from hil.cli.terminal import FieldOption, JsonFlag, SetOption, notices
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ def run(
     scene: Annotated[
         Path | None, _option("PROBLEM.json", "Make this problem the simulator's hidden truth.")
     ] = None,
+    field: FieldOption = None,
+    settings: SetOption = None,
     layouts: Annotated[int | None, _option("N", "The most in a cycle, checks included.")] = None,
     samples: Annotated[int | None, _option("N", "A capture's length on each channel.")] = None,
     max_iq_mb: Annotated[float | None, _option("MB", "Keep no more raw IQ than this.")] = None,
@@ -52,15 +56,16 @@ def run(
         "record.max_iq_mb": max_iq_mb,
     }
     changes = {key: value for key, value in options.items() if value is not None}
+    adapt = partial(_bench, scene=scene, field=field, settings=settings, changes=changes)
     folder = resume or out or new_run_folder()
     if resume:
         read_header(resume)
         if out and out.resolve() != resume.resolve():
             raise InputError("--out", "A resumed run stays in its own folder.", "Leave --out out.")
-        _require_as_recorded(resume, source, scene, changes, seed)
+        _require_as_recorded(resume, source, adapt, seed)
     else:
         source = source or "stepper"
-        bench = _bench(source, scene, changes)
+        bench = adapt(source)
         require_unused(folder)
     try:
         with RunDisplay(as_json=as_json) as display:
@@ -77,8 +82,15 @@ def run(
     notices.print(f"The run is in {folder}")
 
 
-def _bench(source: "str | Bench", scene: Path | None, changes: dict[str, Any]) -> "Bench":
+def _bench(
+    source: "str | Bench",
+    scene: Path | None,
+    field: Path | None,
+    settings: list[str] | None,
+    changes: dict[str, Any],
+) -> "Bench":
     from hil.bench.load import load_bench, override
+    from hil.bench.options import with_options
     from hil.bench.scene import with_scene
 
     bench = load_bench(source) if isinstance(source, str) else source
@@ -87,17 +99,18 @@ def _bench(source: "str | Bench", scene: Path | None, changes: dict[str, Any]) -
             cause = "A scene is the simulator's, but this bench has real drivers."
             raise InputError("--scene", cause, "Use it with the preset `paper`.")
         bench = with_scene(bench, scene)
+    bench = with_options(bench, field, settings)
     return override(bench, changes, "the options") if changes else bench
 
 
 def _require_as_recorded(
-    folder: Path, source: str | None, scene: Path | None, changes: dict[str, Any], seed: int | None
+    folder: Path, source: str | None, adapt: Callable[["str | Bench"], "Bench"], seed: int | None
 ) -> None:
     """The first command may be repeated with --resume added, but not changed."""
     from hil.records.folder import is_same_bench, read_bench, read_header
 
     recorded = read_bench(folder)
-    asked = _bench(source or recorded, scene, changes)
+    asked = adapt(source or recorded)
     if seed not in (None, read_header(folder).seed) or not is_same_bench(asked, recorded):
         raise InputError(
             "--resume",

@@ -17,6 +17,7 @@ from hil.files.documents import check_format, read_toml, validate
 
 PRESETS = ("stepper", "pixel", "paper")
 PATH_FIELDS = (("receiver", "calibration"), ("simulation", "scene"), ("simulation", "field"))
+KEPT_AS = {"calibration": "calibration.json", "scene": "scene.json", "field": "field.npz"}
 
 
 def is_preset(source: object) -> bool:

@@ -73,7 +73,7 @@ def read_field(path: str | Path) -> Field:
     except Exception as error:  # on damaged bytes these libraries raise errors of every kind
         raise InputError(
             path,
-            f"It cannot be read as a NumPy .npz file: {quoted(str(error) or type(error).__name__)}.",
+            f"It cannot be read as a .npz file: {quoted(str(error) or type(error).__name__)}.",
             "Check that it was copied in full, or save it again with numpy.savez.",
         ) from None
     stated = {"format": _text(arrays["format"])} if "format" in arrays else {}

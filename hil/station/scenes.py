@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from drivers.signal.frame import build_frame
+from hil.bench.antennas import TransmitterConfig
 from hil.bench.field import bench_field
-from hil.bench.model import Bench
+from hil.bench.model import Bench, InterfererConfig
 from hil.measurements.field_map import FieldMap
 from sim_backend.far_field import FarField, Rays
 from sim_backend.mapped import MappedField
@@ -38,9 +39,9 @@ def _mapped_field(bench: Bench, seed: int) -> MappedField:
     frame = build_frame(signal.samples, signal.synchronised, 1, None)
     subcarrier_w = receiver_noise_w(signal.sample_rate_hz / frame.period, noise_figure_db)
     # A level holds on each subcarrier. The interferer also fills the frame's gap around 0 Hz.
-    senders = {
+    senders: dict[str, tuple[str, TransmitterConfig | InterfererConfig | None, int]] = {
         "transmitter": ("wanted", bench.transmitter, len(frame.carriers)),
-        "interferer": ("interferer", bench.interferer, np.ptp(frame.carriers) + 1),
+        "interferer": ("interferer", bench.interferer, int(np.ptp(frame.carriers)) + 1),
     }
     lookups = {}
     for role, (source, sender, subcarriers) in senders.items():

@@ -43,7 +43,7 @@ def build_world(bench: Bench, seed: int) -> World:
         for name, radio in bench.radios.items()
     }
     coupling = config.room.coupling and not (problem or config.field)  # a file has its own
-    speeds_m_s = {
+    speeds_m_s: dict[tuple[str, int], float] = {
         (end, number): bench.rigs[antenna.rig].speed_mm_s / 1000
         for end in ENDS
         for number, antenna in enumerate(bench.end(end).each_antenna)

@@ -11,6 +11,8 @@ from hil.loop.compilation import ANNOUNCEMENT
 from hil.loop.events import CycleFinished, Event, Notice, Subscriber
 from hil.loop.values import CycleResult
 from hil.records.export import export_run
+from hil.records.folder import read_header
+from hil.records.frames import Results
 from hil.records.running import bench_file_of, replay_run, resume_run, start_run
 from hil.records.tables import Run, load_run
 
@@ -26,11 +28,12 @@ def run(
     seed: int = 0,
     out: str | Path | None = None,
     on_event: Subscriber | None = None,
-) -> list[CycleResult]:
+) -> Results[CycleResult]:
     """Close the loop on a preset, a bench file or a `Bench`. It is recorded only into `out`."""
-    results: list[CycleResult] = []
+    loaded = as_bench(bench)
+    results: Results[CycleResult] = Results(simulated=loaded.simulated or loaded.emulated)
     start_run(
-        as_bench(bench),
+        loaded,
         whole("seed", seed, 0),
         whole("cycles", cycles, 1),
         None if out is None else Path(out),
@@ -42,9 +45,9 @@ def run(
 
 def resume(
     folder: str | Path, *, cycles: int | None = None, on_event: Subscriber | None = None
-) -> list[CycleResult]:
+) -> Results[CycleResult]:
     """Carry on a recorded run, to `cycles` in all if given. The earlier results come back too."""
-    results: list[CycleResult] = []
+    results: Results[CycleResult] = Results(simulated=read_header(Path(folder)).simulated)
     cycles = None if cycles is None else whole("cycles", cycles, 1)
     resume_run(Path(folder), cycles, _collector(results, on_event))
     return results
@@ -52,9 +55,10 @@ def resume(
 
 def replay(
     folder: str | Path, *, method: str | None = None, uncertainty_deg: float | None = None
-) -> list[CycleResult]:
+) -> Results[CycleResult]:
     """Estimate and solve again from the recorded IQ, with no devices."""
-    return list(replay_run(Path(folder), method, uncertainty_deg))
+    results = list(replay_run(Path(folder), method, uncertainty_deg))
+    return Results(results, simulated=read_header(Path(folder)).simulated)
 
 
 def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: int = 1) -> Path:

@@ -13,7 +13,7 @@ from typing import Any
 import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 
-from hil.bench.load import PATH_FIELDS, bench_data, parse_bench
+from hil.bench.load import KEPT_AS, PATH_FIELDS, bench_data, parse_bench
 from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
@@ -21,12 +21,13 @@ from hil.files.documents import check_format, read_json, read_toml, validate
 from hil.files.folders import is_archive, require_self_contained
 from hil.files.lock import exclusive
 from hil.loop.jobs import Job
+from hil.records.provenance import Plugin, plugins_used
 
 FORMAT = "fluidhil-run/1"
 HEADER, BENCH, ORIGINAL_BENCH = "run.json", "bench.toml", "bench.original.toml"
 EVENTS, CAPTURES, DESIGN, CYCLES = "events.jsonl", "captures", "design.json", "cycles.csv"
 LOCK = ".fluidhil-lock"
-SETUP_FILES = (HEADER, BENCH, ORIGINAL_BENCH, *(f"{key}.json" for _, key in PATH_FIELDS))
+SETUP_FILES = (HEADER, BENCH, ORIGINAL_BENCH, *KEPT_AS.values())
 LIBRARIES = ("fluidhil", "numpy", "scipy", "numba", "sigmf", "pyadi-iio", "pylibiio", "pyserial")
 
 
@@ -40,6 +41,7 @@ class Header(BaseModel):
     cycles: int | None = Field(ge=1)  # as first asked for; None runs until stopped
     software: dict[str, str]
     job: Job | None = None  # None for the loop
+    plugins: tuple[Plugin, ...] = ()
 
 
 def new_run_folder(parent: Path = Path("runs")) -> Path:
@@ -119,7 +121,20 @@ def write_setup(
         cycles=cycles,
         software=software_versions(),
         job=job,
+        plugins=tuple(plugins_used(bench, getattr(job, "methods", ()))),
     )
+    _write_header(folder, header)
+
+
+def note_method(folder: Path, bench: Bench, method: str) -> None:
+    """For a method that was chosen while the run was under way."""
+    header = read_header(folder)
+    known = {(plugin.kind, plugin.name) for plugin in header.plugins}
+    if new := [p for p in plugins_used(bench, [method]) if (p.kind, p.name) not in known]:
+        _write_header(folder, header.model_copy(update={"plugins": (*header.plugins, *new)}))
+
+
+def _write_header(folder: Path, header: Header) -> None:
     write_atomically(folder / HEADER, json.dumps(header.model_dump(), indent=2) + "\n")
 
 
@@ -127,8 +142,8 @@ def write_bench(folder: Path, bench: Bench) -> None:
     data = bench_data(bench, defaults=True)
     for table, key in PATH_FIELDS:
         if named := data[table].get(key):
-            data[table][key] = f"{key}.json"
-            write_atomically(folder / f"{key}.json", Path(named).read_bytes())
+            data[table][key] = KEPT_AS[key]
+            write_atomically(folder / KEPT_AS[key], Path(named).read_bytes())
     write_atomically(folder / BENCH, tomlkit.dumps(data))
 
 
@@ -160,7 +175,7 @@ def is_same_bench(one: Bench, other: Bench) -> bool:
         data = bench_data(bench, defaults=True)
         for table, key in PATH_FIELDS:
             if named := data[table].get(key):
-                data[table][key] = read_json(named)
+                data[table][key] = Path(named).read_bytes() if key == "field" else read_json(named)
         return data
 
     return contents(one) == contents(other)

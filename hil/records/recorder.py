@@ -19,6 +19,7 @@ from hil.loop.events import (
     Captured,
     Capturing,
     CycleFinished,
+    CycleStarted,
     Event,
     Notice,
     RunEnded,
@@ -36,6 +37,7 @@ from hil.records.folder import (
     EVENTS,
     claimed,
     locked,
+    note_method,
     read_header,
     software_versions,
     write_setup,
@@ -63,6 +65,7 @@ class Recorder:
         self._log: LogWriter | None = None
         self._prepared, self._started = resume, False
         self._captures_with_iq = 0
+        self._methods: set[str] = set()  # those that the header has been checked for
         self._plan: Plan | None = None  # of the last finished cycle
         self._failure: RunError | None = None  # from a moment when raising was not safe
 
@@ -145,6 +148,9 @@ class Recorder:
         entry = schema.encode(event)
         files: Sequence[Path] = ()
         match event:
+            case CycleStarted(settings=settings) if settings.method not in self._methods:
+                self._methods.add(settings.method)
+                note_method(self.folder, self._bench, settings.method)
             case Capturing():
                 iq_bytes = capture_bytes(self._bench) if self._may_keep_iq() else 0
                 space.require_room_for_capture(self.folder, iq_bytes)

@@ -14,6 +14,7 @@ from hil.loop.jobs import Job
 from hil.loop.replay import replay_events
 from hil.loop.values import CycleResult
 from hil.records.folder import read_bench, read_header
+from hil.records.provenance import require_plugins
 from hil.records.reader import read_events
 from hil.records.recorder import Recorder
 from hil.records.resumption import Resumption
@@ -80,7 +81,9 @@ def new_session(
 
 @contextmanager
 def resumed_session(folder: Path, on_event: Subscriber) -> Iterator[tuple[Session, Resumption]]:
-    session = Session(read_bench(folder), seed=read_header(folder).seed)
+    header = read_header(folder)
+    require_plugins(folder, header.plugins, ("radio", "rig", "method"), log.warning)
+    session = Session(read_bench(folder), seed=header.seed)
     with Recorder(folder, resume=True) as recorder, session:
         assert recorder.resumption
         session.subscribe(recorder)
@@ -121,6 +124,7 @@ def replay_run(
     summary, bench = summarise(folder), read_bench(folder)
     asked = {"method": method, "uncertainty_deg": uncertainty_deg}
     asked = {key: value for key, value in asked.items() if value is not None}
+    require_plugins(folder, read_header(folder).plugins, () if method else ("method",), announce)
     checked = settings_of(override(bench, {f"loop.{key}": v for key, v in asked.items()}, "replay"))
     if not summary.cycles_finished:
         raise InputError(folder, "No cycle of this run finished.", "Carry it on with --resume.")

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from drivers.protocols import Samples
 from hil.bench.model import Bench
+from hil.errors import InputError
+from hil.files.spelling import suggestion
 from hil.loop.events import Captured, CycleFinished, Estimated
 from hil.loop.results import quality
 from hil.loop.values import Belief, CycleResult, Measurement
 from hil.records.captures import read_iq
 from hil.records.folder import read_bench, read_header
+from hil.records.frames import data_frame, html_table
 from hil.records.reader import read_timed_events
 from hil.records.summary import summarise
 from solver.arrays import Complexes, Floats
@@ -55,6 +58,24 @@ class Run:
     def iq(self, capture: int) -> Samples:
         """(receive, samples), read from the disk now. 1.0 is the converter's full scale."""
         return read_iq(self.folder, capture)
+
+    def to_pandas(self, table: str = "cycles") -> Any:
+        """The table `cycles`, `captures` or `paths` as a `pandas.DataFrame`."""
+        tables = [name for name, value in vars(self).items() if _is_table(value)]
+        if table not in tables:
+            raise InputError("table", f"There is none called {table!r}.", suggestion(table, tables))
+        columns = getattr(self, table)
+        return data_frame({name: list(cells) for name, cells in columns.items()}, self.simulated)
+
+    def _repr_html_(self) -> str:
+        kind = "Simulated run" if self.simulated else "Run"
+        caption = f"{kind} of {self.bench.name or 'a bench'} in {self.folder}: {self.outcome}"
+        shown = self.cycles if len(self.cycles["cycle"]) else self.captures
+        return html_table(caption, {name: cells.tolist() for name, cells in shown.items()})
+
+
+def _is_table(value: object) -> bool:
+    return isinstance(value, dict) and any(isinstance(c, np.ndarray) for c in value.values())
 
 
 def load_run(folder: str | Path) -> Run:

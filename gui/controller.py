@@ -5,7 +5,7 @@ The window reads the attributes on its timer, so no thread ever calls into it.
 
 import threading
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,12 @@ from hil.bench.model import Bench, End
 from hil.errors import InputError
 from hil.loop import events
 from hil.loop.compilation import ensure_compiled
-from hil.loop.values import Settings
 from hil.pictures.views.link import measured_sinr_db
 from hil.pictures.views.state import RunState
 from hil.pictures.views.timeline import Timeline
 from hil.procedures.calibrate import calibrate, require_calibratable, uncalibrated
 from hil.records.folder import new_run_folder
-from hil.station.session import Session, settings_of
+from hil.station.session import Session, adjusted
 
 POLL_S = 0.05
 SPLITTER_REQUEST = (
@@ -155,18 +154,16 @@ class Controller:
         """Change the `Settings` of the next cycle, or else say why not and keep the old ones."""
         wanted = replace(self.settings, **changes)
         try:
-            self.settings = settings_of(self.adjusted_bench(wanted))
+            adjusted(self.opened.start.bench, wanted, self.opened.name)
         except InputError as error:
             self.report(error)
+            return
+        self.settings = wanted
         if session := self._session:
-            session.settings = self.settings
+            session.settings = wanted
 
-    def adjusted_bench(self, settings: Settings | None = None) -> Bench:
-        now, bench = settings or self.settings, self.opened.start.bench
-        keys = ("loop.method", "transmitter.power_dbm", "loop.uncertainty_deg")
-        values = zip(keys, astuple(now), astuple(self.opened.start.settings), strict=True)
-        changes = {key: value for key, value, given in values if value != given}
-        return override(bench, changes, self.opened.name) if changes else bench
+    def adjusted_bench(self) -> Bench:
+        return adjusted(self.opened.start.bench, self.settings, self.opened.name)
 
     def place_interferer(self, u: float, v: float) -> None:
         self._interferer = u, v

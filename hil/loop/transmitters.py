@@ -26,6 +26,7 @@ class Transmitters:
         self._setup, self._radios, self._control, self._emit = setup, radios, control, emit
         self._sending: dict[str, list[Samples]] = {}
         self._on = False
+        self.interferer_power_dbm: float | None = None  # in place of the bench file's
 
     def send(self, beams: Beams | None, power_dbm: float, *, interferer: bool = True) -> None:
         """Have these beams on the air, or pilots alone. Does nothing on an open bench."""
@@ -56,7 +57,8 @@ class Transmitters:
         """Each role's waveforms, in √W."""
         setup = self._setup
         frame = setup.frame(beams).waveforms() * np.float32(np.sqrt(sent_w(beams, power_dbm)))
-        signals = {"transmitter": frame, "interferer": self._interference * np.float32(interferer)}
+        amplitude = np.float32(np.sqrt(self._interferer_w) * interferer)
+        signals = {"transmitter": frame, "interferer": self._interference * amplitude}
         if beams and beams.tbs.size:
             signals["tbs"] = beams.tbs.T.astype(np.complex64) @ self._user_streams
         else:
@@ -90,8 +92,12 @@ class Transmitters:
         if config is None:
             return np.zeros((1, 1), np.complex64)
         length = cycle_length(self._setup.bench.signal.samples)
-        unit = tone(length) if config.waveform == "tone" else self._noise(1, 0)
-        return unit * np.float32(np.sqrt(watts(config.power_dbm)))
+        return tone(length) if config.waveform == "tone" else self._noise(1, 0)
+
+    @property
+    def _interferer_w(self) -> float:
+        config, asked_dbm = self._setup.bench.interferer, self.interferer_power_dbm
+        return watts(config.power_dbm if asked_dbm is None else asked_dbm) if config else 0.0
 
     @cached_property
     def _user_streams(self) -> Samples:

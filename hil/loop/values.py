@@ -34,6 +34,7 @@ class Settings:
     method: str
     power_dbm: float
     uncertainty_deg: float
+    interferer_power_dbm: float | None = None  # None leaves it as the bench file has it
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,13 @@ NUMBERS = sequence(NUMBER)
 DEVICES = mapping(mapping(TEXT))
 POSE = record(Pose, positions_m=POINTS, states=sequence(optional(WHOLE)))
 LAYOUT = record(Layout, receiver=POSE, transmitter=POSE)
-SETTINGS = record(Settings, method=TEXT, power_dbm=NUMBER, uncertainty_deg=NUMBER)
+SETTINGS = record(
+    Settings,
+    method=TEXT,
+    power_dbm=NUMBER,
+    uncertainty_deg=NUMBER,
+    interferer_power_dbm=optional(NUMBER),
+)
 QUALITY = record(
     LinkQuality,
     sinr_db=NUMBER,

@@ -4,8 +4,8 @@ import itertools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict
-from typing import Self
+from dataclasses import astuple, replace
+from typing import Any, Self
 
 from drivers.errors import HaltedError
 from drivers.motion.mover import attempt_all
@@ -36,6 +36,16 @@ log = logging.getLogger(__name__)
 
 def setup_of(bench: Bench, seed: int) -> Setup:
     return Setup(bench, seed, known_tbs(bench, seed), load_calibration(bench))
+
+
+def adjusted(bench: Bench, settings: Settings, source: object = "bench") -> Bench:
+    """The bench with those settings, which is how they are checked."""
+    keys = ("loop.method", "transmitter.power_dbm", "loop.uncertainty_deg", "interferer.power_dbm")
+    values = zip(keys, astuple(settings), astuple(settings_of(bench)), strict=True)
+    changes = {key: value for key, value, given in values if value != given}
+    changed = override(bench, changes, source) if changes else bench
+    settings_of(changed)
+    return changed
 
 
 def settings_of(bench: Bench) -> Settings:
@@ -144,7 +154,9 @@ class Session:
             for cycle in itertools.count(1) if cycles is None else range(1, cycles + 1):
                 self.control.check()
                 self.settings = (settings_by_cycle or {}).get(cycle, self.settings)
-                loop.run_one(self.settings)
+                settings = self.settings  # another thread may change them
+                instrument.transmitters.interferer_power_dbm = settings.interferer_power_dbm
+                loop.run_one(settings)
 
     @contextmanager
     def running(
@@ -206,22 +218,11 @@ class Session:
         """Allow one more capture or solve, then pause."""
         self.control.set_paused(True, steps=1)
 
-    def adjust(
-        self,
-        *,
-        method: str | None = None,
-        power_dbm: float | None = None,
-        uncertainty_deg: float | None = None,
-    ) -> None:
-        """Takes effect when the next cycle starts."""
-        asked = {"method": method, "power_dbm": power_dbm, "uncertainty_deg": uncertainty_deg}
-        wanted = asdict(self.settings) | {k: v for k, v in asked.items() if v is not None}
-        changes = {
-            "loop.method": wanted["method"],
-            "transmitter.power_dbm": wanted["power_dbm"],
-            "loop.uncertainty_deg": wanted["uncertainty_deg"],
-        }
-        self.settings = settings_of(override(self.bench, changes))
+    def adjust(self, **changes: Any) -> None:
+        """Change some of the `Settings`. They take effect when the next cycle starts."""
+        wanted = replace(self.settings, **changes)
+        adjusted(self.bench, wanted)
+        self.settings = wanted
 
     @contextmanager
     def working(self, *, rearm: bool = True) -> Iterator[Instrument]:
@@ -231,6 +232,7 @@ class Session:
             raise RunError("bench", "It is not connected.", "Connect first.")
         if rearm:
             self.control.rearm()
+        instrument.transmitters.interferer_power_dbm = self.settings.interferer_power_dbm
         try:
             yield instrument
         except InputError:

@@ -132,6 +132,17 @@ def test_adjusted_power_shows_in_the_next_cycle(session, events):
     assert of(events, CycleStarted)[1].settings.method == "fp-bcd"
 
 
+def test_the_interferers_power_changes_with_the_next_cycle(session, events):
+    quieter_dbm = session.bench.interferer.power_dbm - 10
+    session.subscribe(
+        lambda e: isinstance(e, CycleFinished) and session.adjust(interferer_power_dbm=quieter_dbm)
+    )
+    session.run(2)
+    first, second = of(events, CycleFinished)
+    loud_w, quiet_w = (m.reading.covariance_w.trace().real for m in (first.after, second.before))
+    assert 10 * np.log10(loud_w / quiet_w) == pytest.approx(10, abs=0.7)
+
+
 def test_a_prediction_made_at_another_power_is_not_reported(events):
     bench = load_bench("pixel", QUICK | {"loop.max_layouts": 1})
     with Session(bench, subscribers=[events.append]) as session:
@@ -183,6 +194,7 @@ def test_jog_then_measure_reports_the_read_back(session):
         (lambda s: s.jog("receiver", 1, state=2), "Give a position"),
         (lambda s: s.adjust(method="multistar"), "multistart"),
         (lambda s: s.adjust(power_dbm=20), "cannot send"),
+        (lambda s: s.adjust(interferer_power_dbm=20), "cannot send"),
     ],
 )
 def test_a_bad_request_is_refused(session, act, message):

@@ -1,9 +1,12 @@
 """Maximum-likelihood paths in a few signal vectors: for coherent paths and single snapshots."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from drivers.estimation.clusters import FEWEST_SPLINTERS, Cluster, unresolved_groups
+from drivers.estimation.geometry import steering
 from drivers.estimation.least_squares import Expansion, Fit, refine
 from drivers.estimation.pursuit import Effort, pursue
 from drivers.estimation.sky import Sky
@@ -15,14 +18,16 @@ from drivers.estimation.spherical import (
 )
 from drivers.estimation.subspace import Signals
 from drivers.estimation.waves import LEAST_RELATIVE_VARIANCE, as_complex, as_real, complex_weights
-from solver.arrays import Complexes, Floats
+from solver.arrays import Complexes, Floats, Ints
 
 MOST_PATHS = 16
 # Each signal may err by one of these shares of its own power, as from imperfect calibration.
 RELATIVE_VARIANCES = np.append(0, np.logspace(-6, 0, 13))
 TOLERATED_SHARE = 0.02  # of a signal's power, which may be left over and still count as explained
 NEAR_SOURCE_ODDS = 12.0  # in score: what curved fronts must gain over plane ones
+FIRST_NEARNESSES = (0.0, 0.3, 0.7)  # a very near source is too unlike a plane wave to start as one
 MOST_COMPARED_POINTS = 1500
+STEP_WL = 1e-3  # of the differences that give a field's slopes
 
 
 class CoherentPaths:
@@ -34,6 +39,8 @@ class CoherentPaths:
         self._radius_wl = float(np.linalg.norm(sky.points_wl, axis=1).max())
         powers = (np.abs(signals.vectors) ** 2).mean(axis=1)
         self._scales = np.sqrt(powers / 2)
+        self._blocks = np.concatenate([np.diag(self._scales), np.diag(1j * self._scales)])
+        self._turns = 2j * np.pi * sky.points_wl.T
         floors = powers.max() * np.exp(np.arange(np.log(LEAST_RELATIVE_VARIANCE), 0.1, 0.1))
         if signals.error_variance:
             floors = np.maximum(floors, signals.error_variance)
@@ -60,26 +67,69 @@ class CoherentPaths:
 
     def expand(self, parameters: Floats) -> Expansion:
         waves, slopes = self._waves(parameters)
-        blocks = np.kron(np.diag(self._scales), waves)
-        design = as_real(np.concatenate([blocks, 1j * blocks]))
+        design = as_real(self._blocks[:, None, :, None] * waves[:, None])
+        design = design.reshape(-1, len(self._data))
 
         def jacobian(weights: Floats) -> Floats:
-            rows = self.gains(weights).T[:, None, :, None] * slopes[:, :, None, :]
+            rows = self.gains(weights).T[:, None, :, None] * slopes()[:, :, None, :]
             return np.concatenate([design, as_real(rows).reshape(-1, len(self._data))])
 
         return Expansion(self._data, design, jacobian)
 
-    def _waves(self, parameters: Floats) -> tuple[Complexes, Complexes]:
-        """Responses (L, N), and their derivatives (L, P, N)."""
+    def _waves(self, parameters: Floats) -> tuple[Complexes, Callable[[], Complexes]]:
+        """Responses (L, N), and how to get their derivatives (L, P, N), which cost more."""
         sky, pointing = self.sky, parameters[:, : self.sky.size]
-        tangents = sky.tangents(pointing)
         if not self.curved:
             waves = sky.responses(pointing)
-            return waves, (2j * np.pi * waves)[:, None] * (tangents @ sky.points_wl.T)
-        vectors, nearness, ones = sky.vectors(pointing), parameters[:, -1], np.ones(len(pointing))
-        fronts = SphericalWaves(sky.points_wl, vectors, nearness, self._radius_wl, ones)
-        slopes = fronts.slopes()
-        return fronts.values, np.concatenate([tangents @ slopes[:, :3], slopes[:, 3:]], axis=1)
+            return waves, lambda: waves[:, None] * (sky.tangents(pointing) @ self._turns)
+        fronts = self._fronts(parameters, sky.points_wl)
+
+        def slopes() -> Complexes:
+            by_vector = fronts.slopes()
+            return np.concatenate([sky.tangents(pointing) @ by_vector[:, :3], by_vector[:, 3:]], 1)
+
+        return fronts.values, slopes
+
+    def _fronts(self, parameters: Floats, points_wl: Floats) -> SphericalWaves:
+        vectors, ones = self.sky.vectors(parameters[:, :-1]), np.ones(len(parameters))
+        return SphericalWaves(points_wl, vectors, parameters[:, -1], self._radius_wl, ones)
+
+    def groups(self, fit: Fit) -> list[Ints]:
+        """The paths that lie under each lobe of the fitted field."""
+        fields = self.gains(fit.weights) @ self._waves(fit.parameters)[0]
+        return unresolved_groups(self.sky, fit.parameters[:, : self.sky.size], fields)
+
+    def cluster(self, fit: Fit, members: Ints) -> Cluster:
+        """The field of some of the paths, scaled so that its squares sum to a power."""
+        sky, parameters = self.sky, fit.parameters[members]
+        gains = np.sqrt(self.signals.power_scales)[:, None] * self.gains(fit.weights)[:, members]
+
+        def field(shift_wl: Floats) -> Complexes:
+            if self.curved:
+                return gains @ self._fronts(parameters, sky.points_wl + shift_wl).values
+            return gains @ steering(sky.vectors(parameters), sky.points_wl + shift_wl)
+
+        shifts = STEP_WL * np.eye(3)[: 3 if sky.solid else sky.size]
+        slopes = [(field(shift) - field(-shift)) / (2 * STEP_WL) for shift in shifts]
+        return Cluster(sky, field(np.zeros(3)), np.stack(slopes, axis=-1))
+
+    def are_splinters(self, fit: Fit, members: Ints) -> bool:
+        """Whether paths under one lobe are one source's, although they explain the data."""
+        if self.curved and len(members) >= FEWEST_SPLINTERS:
+            return True  # a near source with a size is rebuilt from points all over it
+        # A beam has as many unknowns as two plane waves on a rail, or three on a plane.
+        fewest = 2 if self.curved else self.sky.size + 2
+        return len(members) >= fewest and self.cluster(fit, members).is_one_beam()
+
+    def crowding(self, fit: Fit) -> float:
+        """How many times more the residual disturbs a path than white noise of its power would.
+
+        Waves that were left out crowd into a few directions, and do not average away as noise does.
+        """
+        residual = as_complex(fit.residual * np.sqrt(fit.precision)).reshape(len(self._scales), -1)
+        beams = self.sky.beams(residual)
+        white = 2 * (beams.sum(axis=1) @ (np.abs(residual) ** 2).sum(axis=1))
+        return max(float((beams**2).sum() / white), 1.0) if white else 1.0
 
     def candidates(self, fit: Fit) -> Floats:
         """The peaks of what a wave would explain once the known gains have adapted to it."""
@@ -89,7 +139,10 @@ class CoherentPaths:
         size = residual.shape[1]
         left = np.maximum(size - beams[len(residual) :].sum(axis=0), 0.01 * size)
         peaks = self.sky.nodes[self.sky.peaks(beams[: len(residual)].sum(axis=0) / left, 3)]
-        return np.hstack([peaks, np.zeros((len(peaks), int(self.curved)))])
+        if not self.curved:
+            return peaks
+        tried = FIRST_NEARNESSES if fit.count == 0 else (0.0,)
+        return np.array([[*peak, nearness] for peak in peaks for nearness in tried])
 
     def explains(self, fit: Fit) -> bool:
         """Whether what the fit leaves is noise, or too little to matter."""
@@ -110,16 +163,26 @@ def fit_coherent(sky: Sky, signals: Signals, count: int | None) -> tuple[Coheren
     """The best plane waves, or the best curved ones where those are clearly better."""
     rank, size = signals.vectors.shape
     most = count or min(MOST_PATHS, max(size // 3 if rank == 1 else size // 2, rank))
-    effort = Effort(most, count or 0, patience=rank + 1, tries=2, swap_rounds=1)
+    effort = Effort(
+        most,
+        count or 0,
+        patience=rank + 1,
+        tries=2,
+        swap_rounds=1,
+        swap_when_full=most < MOST_PATHS,
+    )
     model = CoherentPaths(sky, signals, curved=False)
     best = pursue(model, effort)[0]
     if not count and best.count < rank and signals.error_variance is not None:
         # A small array has too little evidence for any path, but the signals are known to be there.
         each = pursue(model, replace(effort, fewest_paths=rank))[0]
         best = each if model.explains(each) else best
-    if best.count and rank == 1:
+    if rank == 1:
         curved = CoherentPaths(sky, signals, curved=True)
-        rival = pursue(curved, effort)[0]
+        rivals = pursue(curved, replace(effort, swap_rounds=0))
+        if effort.merit(rivals[0]) < effort.merit(best) or not model.explains(best):
+            rivals = pursue(curved, effort, rivals)
+        rival = rivals[0]
         if effort.merit(rival) < effort.merit(best) - NEAR_SOURCE_ODDS:
             model, best = curved, rival
     return model, refine(best, 30, 1e-4)

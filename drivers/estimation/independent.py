@@ -1,8 +1,8 @@
 """Paths as independent sources, fitted to the correlations between antennas.
 
-This is the fit for real arrays, where rooms, coupling and calibration leave no clean noise floor.
-Maximum likelihood would spend its freedom on those faults and split the strongest path. Here each
-path has only a power, and the antennas' own powers, which hold the receivers' noise, are left out.
+This is the fit for faint sources over a background of unknown shape, such as the sky, and for
+arrays too small or too large for `scattering`. Each path has only a power, and the antennas' own
+powers, which hold the receivers' noise, are left out.
 Diffuse fields and coupling disturb close antennas most, so the size of the errors is learnt for
 each band of distances.
 """
@@ -44,6 +44,11 @@ class Correlations:
         self.sampling_variance = 0.5 / snapshots if snapshots else None
         bands = int(np.clip(len(order) // PAIRS_IN_A_BAND, 1, MOST_BANDS))
         self.bands = np.repeat(np.arange(len(order)) * bands // len(order), 2)
+
+    def tolerates(self, residual: Floats) -> bool:
+        """Whether what a fit leaves of the data is sampling noise, or too little to matter."""
+        noise = (self.sampling_variance or 0) * (len(self.data) + 8 * np.sqrt(len(self.data)))
+        return bool(residual @ residual <= noise + TOLERATED_SHARE * self.data @ self.data)
 
 
 class IndependentPaths:
@@ -90,12 +95,6 @@ class IndependentPaths:
         found = found[powers[found] >= min(COMPANION_SHARE * highest, highest)]
         return sky.nodes[found], np.maximum(powers[found], 0) ** 2 * total / 2
 
-    def explains(self, fit: Fit) -> bool:
-        """Whether the residual is sampling noise, or too little to matter."""
-        data = self.pairs.data
-        noise = (self.pairs.sampling_variance or 0) * (len(data) + 8 * np.sqrt(len(data)))
-        return bool(fit.residual @ fit.residual <= noise + TOLERATED_SHARE * data @ data)
-
     def is_credible(self, fit: Fit) -> bool:
         """Whether each path has a positive power, earns its place, and is clear of the others."""
         count = fit.count
@@ -111,7 +110,7 @@ class IndependentPaths:
             if (fit.weights < BEAM_DEVIATIONS * fluctuation).any():
                 return False
         likeness = np.abs(np.triu(waves @ waves.conj().T, 1) * pairs.size) ** 2
-        return bool(likeness.max() < UNRESOLVED_LIKENESS or self.explains(fit))
+        return bool(likeness.max() < UNRESOLVED_LIKENESS or pairs.tolerates(fit.residual))
 
     def path_covariances(self, fit: Fit) -> Floats:
         """(L, P, P), allowing for the pairs of one antenna erring together."""

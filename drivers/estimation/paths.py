@@ -1,21 +1,27 @@
 """The paths in one array's data: snapshots or a covariance, from a rail, a plane or a volume."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from drivers.estimation.arrivals import PathFit, Source, coherent_sources
+from drivers.estimation.clusters import FEWEST_SPLINTERS, unresolved_groups
 from drivers.estimation.coherent import fit_coherent
-from drivers.estimation.geometry import ALIGNED, adjoint
+from drivers.estimation.geometry import adjoint
 from drivers.estimation.independent import Correlations, fit_independent
+from drivers.estimation.scattering import POINTING, POWER, Scene, fit_sources
 from drivers.estimation.sky import Sky
 from drivers.estimation.subspace import Signals, signals_in_covariance, signals_in_snapshots
-from solver.arrays import Complexes, Floats
+from drivers.estimation.waves import as_real
+from solver.arrays import Complexes, Floats, Ints
 
 MOST_FORCED_PATHS = 32
 MOST_CORRELATED = 512  # the pairs of a larger array would fill the memory, so a sample is used
-# The squared coherence of two antennas' noise, times the snapshots, averages 1. It exceeds this
-# about once in 10⁹ pairs.
-SHARED_SIGNAL_LEVEL = 20.0
+# Fewer antennas cannot tell a room's echoes from its sources; more cost their cube in time.
+FEWEST_FOR_SCATTERING, MOST_FOR_SCATTERING = 8, 64
+FAINT_COHERENCE = 0.1  # rms: below it the sources are far under the receivers' noise
+FALSE_ALARM_NEPERS = 20.0  # noise passes for a shared signal about once in 10⁹ records
 
 
 class UnfittableError(ValueError):
@@ -24,33 +30,6 @@ class UnfittableError(ValueError):
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
         self.cause, self.remedy = cause, remedy
-
-
-@dataclass(frozen=True, eq=False)
-class Arrival:
-    direction: Floats  # (3,): cosines along x, y and z; from a rail, only the part along it
-    direction_std: Floats  # (2,): of u and v; infinite for a cosine that cannot be known
-    power: float  # at one antenna
-    gain: complex | None  # at the origin; only a single snapshot defines a phase
-    distance_wl: float  # from the array's centre; infinite unless the front is measurably curved
-    twins: Floats  # (n, 3): other directions that would give the array the same signal
-
-
-@dataclass(frozen=True, eq=False)
-class PathFit:
-    paths: tuple[Arrival, ...]  # strongest first
-    explained: bool  # whether plane waves and noise account for the data
-    rail: Floats | None  # (3,): its axis, if the positions lie on one line
-    facing: Floats | None  # (3,): the side that the paths are taken to come from, if they are flat
-
-    @property
-    def unknown(self) -> tuple[str, ...]:
-        """The cosines that the positions cannot tell."""
-        if self.rail is None:
-            return ()
-        return tuple(
-            name for name, part in zip("uv", self.rail, strict=False) if part**2 <= ALIGNED
-        )
 
 
 def fit_paths(
@@ -63,8 +42,9 @@ def fit_paths(
 ) -> PathFit:
     """Fit snapshots (N, T) or a covariance (N, N) from positions (N, 2) or (N, 3) in wavelengths.
 
-    A few signals over white noise get maximum likelihood, which handles coherent paths. Anything
-    else gets the sturdier fit of independent sources. Without `count` the data decide how many.
+    A few signals over white noise are fitted as waves, which may be coherent. Anything else gets
+    a sturdier fit of independent sources. Without `count` the data decide how many there are, and
+    the splinters of one source are reported as one cluster.
     """
     data = covariance if snapshots is None else snapshots
     if data is None or (snapshots is not None and covariance is not None):
@@ -73,44 +53,29 @@ def fit_paths(
     _check(sky, count)
     scale = float(np.abs(data).max())
     if scale == 0 or count == 0:
-        return _assemble(sky, [], explained=scale == 0)
+        return PathFit.of(sky, [], explained=scale == 0)
     data = np.asarray(data, complex) / scale
+    single = snapshots is not None and data.shape[1] == 1
     if snapshots is None:
-        readings, unit = signals_in_covariance(data, snapshot_count), scale
+        record = _Record(positions_wl, sky, data, None, snapshot_count, scale)
     else:
-        readings, unit, snapshot_count = signals_in_snapshots(data), scale**2, data.shape[1]
+        record = _Record(positions_wl, sky, None, data, data.shape[1], scale**2)
 
-    single = snapshots is not None and snapshot_count == 1
     found = None
-    for signals in readings:
-        coherent, trusted = _coherent(sky, signals, count, unit, phased=single)
-        if trusted:
-            found = coherent
+    for signals in record.readings():
+        if found := _coherent(record, signals, count, phased=single):
             break
     if found and found.paths:
         return found
-
-    used = np.arange(len(data))
-    if len(used) > MOST_CORRELATED:
-        used = np.random.default_rng(0).choice(used, MOST_CORRELATED, replace=False)
-        sky = Sky(positions_wl[used])
-    rows = data[used]
-    matrix = rows[:, used] if snapshots is None else rows @ adjoint(rows) / rows.shape[1]
-    found = found or _independent(sky, matrix, snapshot_count, count, unit)
-    if not found.paths and snapshot_count and _share_a_signal(matrix, snapshot_count):
+    record = record.of_at_most(MOST_CORRELATED)
+    if not found and len(data) <= MOST_FOR_SCATTERING and record.suits_scattering:
+        return _scattered(record, count)
+    found = found or _independent(record, count)
+    if not found.paths and record.count and record.shares_a_signal:
         # A few antennas in a room give too little evidence for any one wave, yet it is no noise.
         # Correlations keep their phases however unequally the antennas fade.
-        return replace(_independent(sky, matrix, snapshot_count, 1, unit), explained=False)
+        return replace(_independent(record, 1), explained=False)
     return found
-
-
-def _share_a_signal(covariance: Complexes, snapshots: int) -> bool:
-    """Whether the antennas agree more than noise could, whatever their gains and phases."""
-    first, second = np.triu_indices(len(covariance), 1)
-    powers = covariance.diagonal().real
-    products = np.maximum(powers[first] * powers[second], np.finfo(float).tiny)
-    coherences = np.abs(covariance[first, second]) ** 2 / products
-    return bool(snapshots * coherences.mean() > SHARED_SIGNAL_LEVEL)
 
 
 def _check(sky: Sky, count: int | None) -> None:
@@ -133,63 +98,130 @@ def _check(sky: Sky, count: int | None) -> None:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Record:
+    """The data, scaled to at most 1, in the form that was given."""
+
+    positions_wl: Floats
+    sky: Sky
+    given_covariance: Complexes | None
+    snapshots: Complexes | None
+    count: int | None  # of snapshots
+    unit: float  # the power of a sample of 1
+
+    @cached_property
+    def covariance(self) -> Complexes:
+        if self.snapshots is None:
+            return np.asarray(self.given_covariance)
+        return self.snapshots @ adjoint(self.snapshots) / self.snapshots.shape[1]
+
+    @cached_property
+    def coherence(self) -> Complexes:
+        """The covariance with the antennas' gains divided out. A dead antenna becomes noise."""
+        sizes = np.sqrt(np.maximum(self.covariance.diagonal().real, 1e-30))
+        coherence = self.covariance / np.outer(sizes, sizes)
+        np.fill_diagonal(coherence, 1)
+        return coherence
+
+    @cached_property
+    def _squared_coherence(self) -> float:
+        size = len(self.coherence)
+        return float(np.vdot(self.coherence, self.coherence).real - size) / (size * (size - 1))
+
+    @property
+    def shares_a_signal(self) -> bool:
+        """Whether the antennas agree more than noise could, whatever their gains and phases."""
+        size = len(self.coherence)
+        # Times the snapshots, each pair's squared coherence in noise is exponential with mean 1.
+        excess = FALSE_ALARM_NEPERS / (size * (size - 1) / 2)
+        count = self.count or np.linalg.matrix_rank(self.coherence, 1e-6, hermitian=True)
+        return bool(count * self._squared_coherence > 1 + np.sqrt(2 * excess) + excess)
+
+    @property
+    def suits_scattering(self) -> bool:
+        return (
+            len(self.positions_wl) >= FEWEST_FOR_SCATTERING
+            and self._squared_coherence > FAINT_COHERENCE**2
+            and self.shares_a_signal
+            and bool(np.linalg.eigvalsh(self.coherence)[0] > -1e-3)  # not so if noise was taken off
+        )
+
+    def readings(self) -> list[Signals]:
+        if self.snapshots is not None and self.snapshots.shape[1] < len(self.snapshots):
+            return signals_in_snapshots(self.snapshots)
+        return signals_in_covariance(self.covariance, self.count)
+
+    def of_at_most(self, antennas: int) -> "_Record":
+        if len(self.positions_wl) <= antennas:
+            return self
+        used = np.random.default_rng(0).choice(len(self.positions_wl), antennas, replace=False)
+        covariance = self.covariance[used][:, used] if self.snapshots is None else None
+        snapshots = None if self.snapshots is None else self.snapshots[used]
+        at = self.positions_wl[used]
+        return _Record(at, Sky(at), covariance, snapshots, self.count, self.unit)
+
+
 def _coherent(
-    sky: Sky, signals: Signals, count: int | None, unit: float, *, phased: bool
-) -> tuple[PathFit, bool]:
-    """The fit, and whether to keep it."""
+    record: _Record, signals: Signals, count: int | None, *, phased: bool
+) -> PathFit | None:
+    """Nothing, if several signals are not explained as waves."""
+    sky, rank = record.sky, len(signals.vectors)
     model, fit = fit_coherent(sky, signals, count)
-    pointing, gains = fit.parameters[:, : sky.size], model.gains(fit.weights)
-    powers = unit * signals.power_scales @ np.abs(gains) ** 2
-    at_origin = gains[0] * np.exp(-2j * np.pi * sky.directions(pointing) @ sky.aperture.centre_wl)
-    covariances = fit.path_covariances[:, : sky.size, : sky.size]
-    paths = _arrivals(
-        sky,
-        pointing,
-        covariances,
-        powers,
-        np.sqrt(unit) * at_origin if phased else None,
-        model.distances_wl(fit),
-    )
     explains = model.explains(fit)
-    return _assemble(sky, paths, explains and not model.curved), explains or len(gains) == 1
+    if not explains and rank > 1:
+        return None
+    lobes = [] if count or fit.count < 2 else model.groups(fit)
+    if rank > 1 and (rival := _unsplintered(record, lobes)):
+        return rival
+    if explains:
+        lobes = [lobe for lobe in lobes if model.are_splinters(fit, lobe)]
+    merged = {path for lobe in lobes for path in lobe}
+    groups = lobes + [np.array([path]) for path in range(fit.count) if path not in merged]
+    widening = 1.0 if explains else model.crowding(fit)
+    sources = coherent_sources(model, fit, groups, record.unit, widening, phased=phased)
+    return PathFit.of(sky, sources, explained=explains and not model.curved and not lobes)
 
 
-def _independent(
-    sky: Sky, covariance: Complexes, snapshots: int | None, count: int | None, unit: float
-) -> PathFit:
-    pairs = Correlations(sky, covariance, snapshots)
+def _independent(record: _Record, count: int | None) -> PathFit:
+    sky = record.sky
+    pairs = Correlations(sky, record.covariance, record.count)
     model, fit = fit_independent(pairs, count)
     # A path that was asked for but is not there may come out with no power at all.
-    powers = unit * pairs.power * np.maximum(fit.weights, 1e-12)
-    far = np.full(fit.count, np.inf)
-    paths = _arrivals(sky, fit.parameters, model.path_covariances(fit), powers, None, far)
-    return _assemble(sky, paths, model.explains(fit) or (not paths and not snapshots))
+    powers = record.unit * pairs.power * np.maximum(fit.weights, 1e-12)
+    if not count and fit.count >= FEWEST_SPLINTERS and record.suits_scattering:
+        fields = np.sqrt(powers)[:, None] * sky.responses(fit.parameters)
+        if rival := _unsplintered(record, unresolved_groups(sky, fit.parameters, fields)):
+            return rival
+    sources = list(map(Source, fit.parameters, model.path_covariances(fit), powers))
+    explained = pairs.tolerates(fit.residual) or not (sources or record.count)
+    return PathFit.of(sky, sources, explained=explained)
 
 
-def _arrivals(
-    sky: Sky,
-    pointing: Floats,
-    covariances: Floats,
-    powers: Floats,
-    gains: Complexes | None,
-    distances_wl: Floats,
-) -> list[Arrival]:
-    directions, deviations = sky.directions(pointing), sky.deviations(pointing, covariances)
-    twins = sky.twins(pointing)
-    return [
-        Arrival(
-            directions[path],
-            deviations[path],
-            float(powers[path]),
-            None if gains is None else complex(gains[path]),
-            float(distances_wl[path]),
-            twins[path],
-        )
-        for path in np.argsort(-powers)
+def _unsplintered(record: _Record, lobes: list[Ints]) -> PathFit | None:
+    """The fit with spread sources, if many paths share a lobe and a spread does their work."""
+    if max(map(len, lobes), default=0) < FEWEST_SPLINTERS:
+        return None
+    record = record.of_at_most(MOST_FOR_SCATTERING)
+    if not record.suits_scattering:
+        return None
+    rival = _scattered(record, None)
+    fewer = len(rival.paths) < sum(map(len, lobes))
+    return rival if fewer and any(path.spread for path in rival.paths) else None
+
+
+def _scattered(record: _Record, count: int | None) -> PathFit:
+    sky, coherence = record.sky, record.coherence
+    fit = fit_sources(Scene(sky, coherence, record.count), count)
+    pairs = Correlations(sky, record.covariance, record.count)
+    # What turns a share of the coherence into a power, where the antennas' gains differ.
+    shared = coherence[pairs.first, pairs.second]
+    gain = pairs.data @ as_real(shared) / np.vdot(shared, shared).real
+    pointing, shares = fit.rows[:, POINTING], gain * np.maximum(fit.rows[:, POWER], 1e-12)
+    waves = sky.responses(pointing)
+    left = pairs.data - as_real(shares @ (waves[:, pairs.first] * waves[:, pairs.second].conj()))
+    covariances, powers = fit.pointing_covariances(), record.unit * pairs.power * shares
+    sources = [
+        Source(pointing[index], covariances[index], powers[index], spread=spread)
+        for index, spread in enumerate(fit.spreads)
     ]
-
-
-def _assemble(sky: Sky, paths: list[Arrival], explained: bool) -> PathFit:
-    rail = sky.frame[:, 0] if sky.size == 1 else None
-    facing = sky.frame[:, 2] if sky.size == 2 and not sky.solid else None
-    return PathFit(tuple(paths), explained, rail, facing)
+    return PathFit.of(sky, sources, explained=not fit.spreads.any() and pairs.tolerates(left))

@@ -1,5 +1,6 @@
 """Choosing the paths: add the most promising, refine all together, and let the evidence decide."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -24,6 +25,7 @@ class Effort:
     persistence: int = 0  # further ones, while the best fit leaves more than the stated error
     tries: int = 1  # candidates refined at each addition
     swap_rounds: int = 0  # passes in which each path is dropped and sought afresh
+    swap_when_full: bool = True  # also if the data ask for more paths than they may have
     steps: int = 15
     tolerance: float = 0.1
 
@@ -31,10 +33,12 @@ class Effort:
         return fit.score - self.leniency * fit.complexity + self.path_cost * fit.count
 
 
-def pursue(model: Searchable, effort: Effort) -> list[Fit]:
-    """The best fit found with each number of paths, the best of all first."""
-    empty = solve(model, np.zeros((0, len(model.prior_std))), 0)
-    found = {0: settle(empty, effort.steps, effort.tolerance)}
+def pursue(model: Searchable, effort: Effort, grown: Sequence[Fit] = ()) -> list[Fit]:
+    """The best fit found with each number of paths, the best of all first.
+
+    `grown` is the result of an earlier pursuit, with which only the swaps are left to do.
+    """
+    found = {fit.count: fit for fit in grown}
 
     def rank(fit: Fit) -> tuple[int, float]:
         return max(effort.fewest_paths - fit.count, 0), effort.merit(fit)
@@ -54,17 +58,28 @@ def pursue(model: Searchable, effort: Effort) -> list[Fit]:
             fit = add_path(model, fit, effort)
             keep(fit)
 
-    grow(best())
+    if not found:
+        empty = solve(model, np.zeros((0, len(model.prior_std))), 0)
+        keep(settle(empty, effort.steps, effort.tolerance))
+        grow(best())
     for _ in range(effort.swap_rounds):
         start = best()
-        for path in range(start.count):
-            fewer = drop_path(start, path, effort)
-            keep(fewer)
-            keep(add_path(model, fewer, effort))
+        for swapped in _swaps(model, start, effort):
+            keep(swapped)
         if effort.merit(best()) > effort.merit(start) - 2:
             break
         grow(best())
     return sorted(found.values(), key=rank)
+
+
+def _swaps(model: Searchable, fit: Fit, effort: Effort) -> Iterator[Fit]:
+    """The fit without each of its paths in turn, and then with a fresh one in its place."""
+    if fit.count == effort.most_paths > effort.fewest_paths and not effort.swap_when_full:
+        return
+    for path in range(fit.count):
+        fewer = drop_path(fit, path, effort)
+        yield fewer
+        yield add_path(model, fewer, effort)
 
 
 def add_path(model: Searchable, fit: Fit, effort: Effort) -> Fit:

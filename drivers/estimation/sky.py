@@ -127,6 +127,14 @@ class Sky:
             vectors[:, 2] = np.sqrt(np.maximum(1 - squares, 0))
         return vectors
 
+    def pointing(self, vector: Floats) -> Floats:
+        """(P,): the parameters of the direction nearest to a vector along the array's own axes."""
+        across = vector[: self.size]
+        length = float(np.linalg.norm(across))
+        if self.solid:
+            return np.asarray(across * np.arctan2(length, vector[2]) / (np.pi * max(length, 1e-12)))
+        return across / max(length, 1)
+
     def tangents(self, parameters: Floats) -> Floats:
         """(L, P, 3): the derivatives of `vectors`."""
         tangents = np.zeros((len(parameters), self.size, 3))

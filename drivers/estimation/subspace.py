@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.estimation.geometry import adjoint
 from solver.arrays import Complexes, Floats
 
 MOST_SIGNALS = 12
@@ -26,15 +25,13 @@ class Signals:
 
 
 def signals_in_snapshots(snapshots: Complexes) -> list[Signals]:
-    """The ways to read the data as a few signals over noise, the strictest first.
+    """The ways to read a few snapshots as signals over noise, the strictest first.
 
     There is none when the noise is far from white, as in a room or under the sky.
     """
     size, count = snapshots.shape
     if count == 1:
         return [Signals(snapshots.T, np.ones(1), None)]
-    if count >= size:
-        return signals_in_covariance(snapshots @ adjoint(snapshots) / count, count)
     basis, roots, _ = np.linalg.svd(snapshots, full_matrices=False)
     return _readings(roots**2 / count, size, count, lambda: basis)
 

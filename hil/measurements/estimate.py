@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.estimation.paths import Arrival, PathFit, UnfittableError, fit_paths
+from drivers.estimation.arrivals import Arrival, PathFit
+from drivers.estimation.paths import UnfittableError, fit_paths
 from hil.errors import InputError
 from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from hil.measurements.measurement import ArrayMeasurement, load_measurement

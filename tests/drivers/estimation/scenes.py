@@ -52,3 +52,28 @@ def room(rng, wavelength_m=0.125):
         return (np.exp(-2j * np.pi * ranges) * distances / ranges) @ gains
 
     return field
+
+
+def horn(points_wl, side_wl, range_wl, direction):
+    """The field at points (N, 2) of a square aperture with a cosine taper along x, aimed at 0."""
+    across = np.linspace(-0.5, 0.5, int(3 * side_wl) + 2)
+    x, y = (part.ravel() for part in np.meshgrid(across, across))
+    axis = np.append(direction, np.sqrt(1 - np.dot(direction, direction)))
+    first = np.cross([0, 1, 0], axis) / np.hypot(axis[0], axis[2])
+    sources = range_wl * axis + side_wl * (np.outer(x, first) + np.outer(y, np.cross(axis, first)))
+    ranges = np.linalg.norm(np.c_[points_wl, 0 * points_wl[:, 0]][:, None] - sources, axis=-1)
+    field = (np.exp(-2j * np.pi * ranges) / ranges) @ np.cos(np.pi * x)
+    return field / np.sqrt(np.mean(np.abs(field) ** 2))
+
+
+def spread_source(rng, positions_wl, direction, spread, snapshots, rays=200):
+    """Snapshots of unit power from many rays about a direction (u, v), each fading by itself."""
+    offsets = rng.normal(size=(rays // 2, 2))
+    offsets = spread * np.vstack([offsets, -offsets]) / offsets.std(axis=0)
+    return waves(positions_wl, direction + offsets) @ noise(rng, rays, snapshots) / np.sqrt(rays)
+
+
+def element_faults(rng, count, gain_db, phase_deg):
+    """(count, 1): each element's complex gain, with these standard deviations."""
+    gains, phases = rng.normal(size=(2, count, 1))
+    return 10 ** (gain_db * gains / 20) * np.exp(1j * np.radians(phase_deg) * phases)

@@ -26,6 +26,7 @@ class EstimatedPath:
     gain: complex | None  # at the origin; only a single snapshot defines a phase
     direction_z: float | None  # from an array that is tilted, or thick enough to tell its sign
     distance_m: float | None  # from the array's centre, if the front is measurably curved
+    spread: float | None = None  # of a cluster of waves: the deviation of their direction cosines
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,7 @@ def _described(arrival: Arrival, fit: PathFit, wavelength_m: float) -> Estimated
         gain=arrival.gain,
         direction_z=None if level or (fit.rail is not None and abs(fit.rail[2]) < 1e-2) else w,
         distance_m=arrival.distance_wl * wavelength_m if arrival.distance_wl < np.inf else None,
+        spread=arrival.spread or None,
     )
 
 
@@ -117,6 +119,12 @@ def _fit_notes(fit: PathFit) -> list[str]:
         f"Path {number} is ambiguous at this spacing: {_alike(arrival)}"
         for number, arrival in enumerate(fit.paths, 1)
         if len(arrival.twins)
+    ]
+    notes += [
+        f"Path {number} is a cluster: a beam, a wide source or waves too close to tell apart. Its "
+        f"direction is their centre, and their cosines spread by {arrival.spread:.2g} about it."
+        for number, arrival in enumerate(fit.paths, 1)
+        if arrival.spread
     ]
     if not fit.paths:
         notes.append(

@@ -71,6 +71,7 @@ def _path_json(path: "EstimatedPath") -> dict[str, object]:
         "gain": None if path.gain is None else [path.gain.real, path.gain.imag],
         "direction_z": path.direction_z,
         "distance_m": path.distance_m,
+        "spread": path.spread,
     }
     return {
         "direction": path.direction,
@@ -107,6 +108,7 @@ def _print_table(source: Path, found: "Estimate") -> None:
             "" if path.gain is None else f"{math.degrees(cmath.phase(path.gain)):.1f}"
             for path in paths
         ],
+        "Spread": [shown(path.spread, ".3f") for path in paths],
         "Distance (m)": [shown(path.distance_m, ".3g") for path in paths],
     }
     filled = [[title, *cells] for title, cells in columns.items() if any(cells)]

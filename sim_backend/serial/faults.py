@@ -19,20 +19,32 @@ class Fault(StrEnum):
     BLANK_EEPROM = "blank-eeprom"  # errors and a settings dump around the banner
 
     # Once. A stage suffers the last four halfway through its next move.
-    REJECT = "reject"  # the next move draws error:20; the next pattern is ignored
+    REJECT = "reject"  # the next move is refused or dropped; the next pattern is ignored
+    GARBLE = "garble"  # the next homing command loses its axis letters on the way
     STALE_IDLE = "stale-idle"  # an Idle report at the old position follows the next move's ok
-    SOFT_LIMIT = "soft-limit"  # the next move draws ALARM:2
+    SOFT_LIMIT = "soft-limit"  # the next move draws ALARM:2, or a printer's refusal or clamp
     HOMING_FAILS = "homing-fails"  # the next homing finds no switch
     HARD_LIMIT = "hard-limit"
     FEED_HOLD = "feed-hold"  # as from the controller's own button
     RESET_BUTTON = "reset-button"
     RESTART = "restart"  # a power dip; a switch board suffers it at once
 
+    # Inputs and wiring, until `mend`.
+    EMERGENCY_STOP = "emergency-stop"  # a printer stays halted until it is restarted
+    DOOR_OPEN = "door-open"
+    NO_Z_SWITCH = "no-z-switch"
+    STUCK_BIT = "stuck-bit"  # element 1 stays on
+
     # What someone else left in the device.
     INCHES = "inches"  # $13=1
-    WORK_OFFSET = "work-offset"  # $10=0, a stored G54 offset, and G20 G91 as a start-up line
+    WORK_OFFSET = "work-offset"  # a shifted origin and relative moves; on GRBL also $10=0 and G20
+    PARKING_LINE = "parking-line"  # a start-up line that moves the stage
+    ASLEEP = "asleep"  # $SLP
+    CHATTER = "chatter"  # a printer reports temperatures and positions unasked
+    HEATER_ON = "heater-on"
+    STOPPED = "stopped"  # after a heater fault, Marlin acknowledges moves and skips them
+    WAITS_FOR_USER = "waits-for-user"  # Marlin takes no command until `mend`
     HALF_COMMAND = "half-command"  # the start of a command, with no line ending
-    STUCK_BIT = "stuck-bit"  # element 1 stays on until `mend`
 
 
 CABLE_FAULTS = frozenset(

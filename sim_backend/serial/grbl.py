@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from time import monotonic
 from types import MappingProxyType
 
-from sim_backend.serial.faults import BOOT_LOG_S, SLOW_BOOT_S, Fault, take
+from sim_backend.serial.faults import BOOT_LOG_S, CABLE_FAULTS, SLOW_BOOT_S, Fault, take
 from sim_backend.serial.grbl_firmware.firmware import Firmware
 from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
 from sim_backend.serial.grbl_firmware.settings import HOMING, INCHES, REPORT_MASK, Settings
@@ -22,7 +22,13 @@ class GrblEmulator(PtyServer):
     times as fast as real time.
     """
 
-    faults = frozenset(Fault) - {Fault.HALF_COMMAND, Fault.STUCK_BIT}
+    faults = CABLE_FAULTS | {
+        *(Fault.SLOW_BOOT, Fault.SILENT_START, Fault.BOOT_LOG, Fault.BLANK_EEPROM),
+        *(Fault.REJECT, Fault.STALE_IDLE, Fault.SOFT_LIMIT, Fault.HOMING_FAILS),
+        *(Fault.HARD_LIMIT, Fault.FEED_HOLD, Fault.RESET_BUTTON, Fault.RESTART),
+        *(Fault.EMERGENCY_STOP, Fault.DOOR_OPEN, Fault.NO_Z_SWITCH),
+        *(Fault.INCHES, Fault.WORK_OFFSET, Fault.PARKING_LINE, Fault.ASLEEP, Fault.HALF_COMMAND),
+    }
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ import tty
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from time import monotonic
-from typing import ClassVar, Self
+from typing import Self
 
 from sim_backend.serial.faults import Fault
 
@@ -22,7 +22,7 @@ _LONGEST_WAIT_S = 1.0
 class PtyServer(ABC):
     """A context manager. Callbacks come from its thread, before the reply that they explain."""
 
-    faults: ClassVar[frozenset[Fault]]  # those that `inject` accepts
+    faults: frozenset[Fault]  # those that `inject` accepts
     port: str  # the pty's path, once entered
 
     def __init__(self) -> None:

@@ -5,8 +5,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Generator
 
-from sim_backend.serial.faults import Fault, take
-from sim_backend.serial.grbl_firmware.events import (
+from sim_backend.serial.events import (
     AlarmError,
     Clock,
     LineError,
@@ -14,6 +13,7 @@ from sim_backend.serial.grbl_firmware.events import (
     Routine,
     wait_for,
 )
+from sim_backend.serial.faults import Fault, take
 from sim_backend.serial.grbl_firmware.interpreter import Interpreter
 from sim_backend.serial.grbl_firmware.planner import PLANNER_BLOCKS, Planner
 from sim_backend.serial.grbl_firmware.reports import Reporter

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sim_backend.arrays import Floats
-from sim_backend.serial.grbl_firmware.events import LineError
+from sim_backend.serial.events import LineError
 from sim_backend.serial.grbl_firmware.settings import Settings
 
 NUMBER = re.compile(r"[-+]?(?:\d{1,15}\.?\d*|\.\d+)")

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sim_backend.arrays import Floats
+from sim_backend.serial.events import AlarmError, Clock, LineError, Routine
 from sim_backend.serial.faults import Fault, take
-from sim_backend.serial.grbl_firmware.events import AlarmError, Clock, LineError, Routine
 from sim_backend.serial.grbl_firmware.gcode import NUMBER, Block, Modes, parse_block
 from sim_backend.serial.grbl_firmware.planner import Planner
 from sim_backend.serial.grbl_firmware.reports import coordinates

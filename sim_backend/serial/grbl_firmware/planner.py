@@ -5,14 +5,14 @@ from collections import deque
 import numpy as np
 
 from sim_backend.arrays import Floats
-from sim_backend.serial.faults import Fault, take
-from sim_backend.serial.grbl_firmware.events import (
+from sim_backend.serial.events import (
     AlarmError,
     Clock,
     PowerDipError,
     Routine,
     wait_for,
 )
+from sim_backend.serial.faults import Fault, take
 from sim_backend.serial.grbl_firmware.settings import (
     DEBOUNCE_MS,
     HARD_LIMITS,
@@ -22,7 +22,8 @@ from sim_backend.serial.grbl_firmware.settings import (
     TRAVEL,
     Settings,
 )
-from sim_backend.serial.grbl_firmware.stage import Stage, Stroke
+from sim_backend.serial.grbl_firmware.stage import Stage
+from sim_backend.serial.stroke import Stroke
 
 PLANNER_BLOCKS = 15
 _WIND_DOWN_S = 0.03  # the state stays Run this long after the last step

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sim_backend.arrays import Floats
-from sim_backend.serial.grbl_firmware.events import LineError
+from sim_backend.serial.events import LineError
 from sim_backend.serial.grbl_firmware.flavours import Flavour
 
 REPORT_MASK, INCHES, SOFT_LIMITS, HARD_LIMITS, HOMING, HOMING_DIRECTIONS = 10, 13, 20, 21, 22, 23

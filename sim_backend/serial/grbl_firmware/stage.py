@@ -1,57 +1,15 @@
 """The motors: where they really are, and the step count that the firmware believes."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from sim_backend.arrays import Floats
-from sim_backend.serial.grbl_firmware.events import Clock, Routine
+from sim_backend.serial.events import Clock, Routine
 from sim_backend.serial.grbl_firmware.settings import ACCELERATION, TOP_RATE, Settings
+from sim_backend.serial.stroke import Stroke, plan_stroke
 
 _START_FROM_SWITCHES_MM = 2.0
-
-
-@dataclass(frozen=True, eq=False)
-class Stroke:
-    """A straight line with a trapezoid of speed that ends at rest. Units are mm and seconds."""
-
-    start: Floats
-    heading: Floats  # a unit vector
-    length: float
-    first_speed: float
-    top_speed: float
-    acceleration: float
-
-    @property
-    def duration(self) -> float:
-        first, top, rate = self.first_speed, self.top_speed, self.acceleration
-        ramps = (2 * top**2 - first**2) / (2 * rate)
-        return (2 * top - first) / rate + (self.length - ramps) / top if top else 0.0
-
-    def speed(self, elapsed: float) -> float:
-        rising = self.first_speed + self.acceleration * elapsed
-        return max(0.0, min(rising, self.top_speed, self.acceleration * (self.duration - elapsed)))
-
-    def distance(self, elapsed: float) -> float:
-        first, top, rate = self.first_speed, self.top_speed, self.acceleration
-        if (left := max(0.0, self.duration - elapsed)) <= top / rate:
-            return self.length - rate * left**2 / 2
-        rising = min(elapsed, (top - first) / rate)
-        return first * rising + rate * rising**2 / 2 + top * (elapsed - rising)
-
-    def time_at(self, distance: float) -> float:
-        first, top, rate = self.first_speed, self.top_speed, self.acceleration
-        if (left := max(0.0, self.length - distance)) <= top**2 / (2 * rate):
-            return self.duration - math.sqrt(2 * left / rate)
-        rising = min(distance, (top**2 - first**2) / (2 * rate))
-        return (math.sqrt(first**2 + 2 * rate * rising) - first) / rate + (distance - rising) / top
-
-    def braking(self, elapsed: float) -> "Stroke":
-        speed, here = self.speed(elapsed), self.start + self.heading * self.distance(elapsed)
-        length = speed**2 / (2 * self.acceleration)
-        return Stroke(here, self.heading, length, speed, speed, self.acceleration)
 
 
 class Stage:
@@ -93,14 +51,11 @@ class Stage:
         return (settings.to_steps(settings.switches_mm) - self.true_mm) * settings.towards_switches
 
     def plan(self, true_target_mm: Floats, feed_mm_min: float) -> Stroke:
-        shift_mm = true_target_mm - self.true_mm
-        if not (length := float(np.linalg.norm(shift_mm))):
-            return Stroke(self.true_mm, shift_mm, 0.0, 0.0, 0.0, 1.0)
-        heading = shift_mm / length
-        rate = 1 / float(np.max(np.abs(heading) / self._settings.of_axes(ACCELERATION)))
-        limit = 1 / float(np.max(np.abs(heading) / self._settings.of_axes(TOP_RATE)))
-        top = min(min(feed_mm_min, limit) / 60, math.sqrt(rate * length))
-        return Stroke(self.true_mm, heading, length, 0.0, top, rate)
+        top_speeds = self._settings.of_axes(TOP_RATE) / 60
+        accelerations = self._settings.of_axes(ACCELERATION)
+        return plan_stroke(
+            self.true_mm, true_target_mm, feed_mm_min / 60, top_speeds, accelerations
+        )
 
     def run(
         self, stroke: Stroke, distance_mm: float, interrupted: Callable[[], bool] = lambda: False

@@ -1,0 +1,1 @@
+"""3D printers under Marlin or Klipper, emulated on ptys."""

@@ -29,7 +29,8 @@ wheel: $(READY)
 	bash .ci/check-wheel $(BIN)/python
 
 bench: $(READY)
-	bash .ci/system-packages tests
+	bash .ci/system-packages bench
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[rt]'
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 # Resolves every dependency afresh, in a venv that is then thrown away.

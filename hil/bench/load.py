@@ -15,7 +15,7 @@ from hil.bench.model import Bench
 from hil.errors import InputError
 from hil.files.documents import check_format, read_toml, validate
 
-PRESETS = ("stepper", "pixel", "paper")
+PRESETS = ("stepper", "pixel", "paper", "lab")
 PATH_FIELDS = (("receiver", "calibration"), ("simulation", "scene"), ("simulation", "field"))
 KEPT_AS = {"calibration": "calibration.json", "scene": "scene.json", "field": "field.npz"}
 

@@ -22,7 +22,7 @@ def run(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PRESET | BENCH.toml]", help="stepper (the default), pixel, paper."
+            metavar="[PRESET | BENCH.toml]", help="stepper (the default), pixel, paper, lab."
         ),
     ] = None,
     cycles: Annotated[int | None, _option("N", "How many in all. [default: 1]", min=1)] = None,

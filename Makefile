@@ -28,10 +28,14 @@ lint: $(READY)
 wheel: $(READY)
 	bash .ci/check-wheel $(BIN)/python
 
-bench: $(READY)
+bench: $(READY) $(if $(filter trace,$(or $(ONLY),trace)),$(VENV)-rt/ready)
 	bash .ci/system-packages bench
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[rt]'
-	$(BIN)/python -m tests.benchmarks $(ONLY)
+	FLUIDHIL_RT_PYTHON=$(VENV)-rt/bin/python $(BIN)/python -m tests.benchmarks $(ONLY)
+
+# The ray tracer is heavy, so it has a venv of its own. Without it, only its benchmark is skipped.
+$(VENV)-rt/ready: pyproject.toml requirements.lock
+	$(PYTHON) -m venv $(VENV)-rt
+	-$(VENV)-rt/bin/pip install --quiet --constraint requirements.lock --editable '.[rt]' && touch $@
 
 # Resolves every dependency afresh, in a venv that is then thrown away.
 lock:

@@ -13,7 +13,7 @@ SAME_COORDINATE = 0.005
 COARSEST_GRID = 0.3  # a spline errs by about -35 dB on this
 COARSEST_SPACING = 0.51  # the sampling theorem's half, and some rounding
 WIDEST_HOLE = 0.55  # from any place to the nearest point
-OVERHANG = 0.125  # how far a field may be continued beyond its points
+OVERHANG = 0.125  # how far a field is continued beyond its points, for a stage's run-up
 PROBE_STEP = 0.125
 FEWEST_POINTS = 4
 
@@ -48,7 +48,8 @@ class Cover:
         return np.clip(self.coordinates_m(points_m), low_m - margin_m, high_m + margin_m)
 
     def holds(self, points_m: Floats) -> bool:
-        off_m = self.origin_m + self.nearest_m(points_m) @ self.axes - points_m
+        within_m = np.clip(self.coordinates_m(points_m), *self.bounds_m)
+        off_m = self.origin_m + within_m @ self.axes - points_m
         return bool(np.abs(off_m).max() <= ON_A_LINE * self.wavelength_m)
 
     def fine_axes_m(self, margin_m: float = 0.0) -> list[Floats]:

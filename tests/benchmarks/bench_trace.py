@@ -1,33 +1,41 @@
 """`fluidhil trace` with the real Sionna RT, against theory and against its own fresh traces."""
 
-import importlib.util
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from hil.bench.load import load_bench
-from hil.measurements.field_sionna import Search, SionnaScene
-from hil.procedures.trace import trace_field
+from hil.measurements.field import read_field
 from sim_backend.antennas import dipole_gain
 from tests.benchmarks.figure import Figure, NoReferenceDataError
 
-STREET = [0, 0, 1.5], {"wanted": [-30, 3, 6], "interferer": [25, -4, 2]}
-BOX = [0.5, -1, 1.2], {"wanted": [-3, 2, 2], "interferer": [3, 1, 3]}
+STREET = {"--receiver": [0, 0, 1.5], "--wanted": [-30, 3, 6], "--interferer": [25, -4, 2]}
+BOX = {"--receiver": [0.5, -1, 1.2], "--wanted": [-3, 2, 2], "--interferer": [3, 1, 3]}
 
 
-def traced(scene, places, depth, diffraction=False):
-    bench, (receiver, sources) = load_bench("stepper"), places
-    loaded = SionnaScene(scene, bench.signal.carrier_hz, Search(depth, 100_000, diffraction, 0))
-    sources_m = {name: np.array(at, float) for name, at in sources.items()}
-    return trace_field(bench, loaded.rays, np.array(receiver, float), sources_m)
+def traced(scene, places, *options):
+    """The field, and its worse error against fresh traces."""
+    python = os.environ.get("FLUIDHIL_RT_PYTHON", sys.executable)
+    if subprocess.run([python, "-c", "import sionna, hil"], capture_output=True).returncode:
+        raise NoReferenceDataError(f"{python} lacks the extra `rt`")
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "field.npz")
+        words = [word for option, at in places.items() for word in (option, *at)]
+        command = [python, "-m", "hil", "trace", scene, *words, *options, "--out", out]
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        errors_db = re.findall(r"differ\s+by\s+(\S+)\s+dB", done.stderr)
+        return read_field(out), max(map(float, errors_db))
 
 
 def figures():
-    if not importlib.util.find_spec("sionna"):
-        raise NoReferenceDataError("the extra `rt` is not installed")
-    field = traced("box", BOX, depth=0).field
-    to_source_m = np.subtract(BOX[1]["wanted"], BOX[0]) - np.pad(
-        field.positions_m, [(0, 0), (0, 1)]
-    )
+    field, _ = traced("box", BOX, "--depth", 0)
+    antennas_m = np.pad(field.positions_m, [(0, 0), (0, 1)]) + BOX["--receiver"]
+    to_source_m = BOX["--wanted"] - antennas_m
     away_m = np.linalg.norm(to_source_m, axis=1)
     away_wl = away_m / field.wavelength_m
     friis = dipole_gain(to_source_m[:, 2] / away_m) ** 2 / (4 * np.pi * away_wl)
@@ -38,10 +46,11 @@ def figures():
         "dB",
         ("<=", -30),
     )
-    for name, result, limit_db in (
-        ("street", traced("simple_street_canyon", STREET, depth=4), -25),
-        ("street with diffraction", traced("simple_street_canyon", STREET, 3, True), -15),
-        ("metal box", traced("box", BOX, depth=4), -15),
+    street = "simple_street_canyon", STREET
+    for name, arguments, limit_db in (
+        ("street", (*street, "--depth", 4), -25),
+        ("street with diffraction", (*street, "--depth", 3, "--diffraction"), -15),
+        ("metal box", ("box", BOX, "--depth", 4), -15),
     ):
-        error_db = max(result.errors_db.values())
+        error_db = traced(*arguments)[1]
         yield Figure(f"trace: {name}, error against fresh traces", error_db, "dB", ("<=", limit_db))

@@ -49,7 +49,7 @@ def test_the_example_is_what_its_script_writes(tmp_path, monkeypatch):
 
 
 def test_the_bench_takes_its_places_from_the_file_and_keeps_its_impairments(tmp_path):
-    field = replace(field_at(grid_m() + [0.01, 0]), carrier_hz=2.4e9)
+    field = replace(field_at(grid_m() + np.array([0.01, 0])), carrier_hz=2.4e9)
     bench = in_field(tmp_path, field)
     fixed, moving = bench.array("receiver").regions
     assert bench.signal.carrier_hz == 2.4e9

@@ -1,58 +1,101 @@
-"""`fluidhil scan`: the field over an antenna's region, as CSV."""
+"""`fluidhil scan`: the fields over an antenna's region, as a table or as a twin of the room."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from hil.cli.terminal import AntennaOption, BenchArgument, EndOption, SeedOption, notices
+from hil.cli.terminal import (
+    AntennaOption,
+    EndOption,
+    FieldOption,
+    JsonFlag,
+    NewSeedOption,
+    SetOption,
+    SourceArgument,
+    notices,
+    print_json,
+)
 
-if TYPE_CHECKING:
-    from hil.procedures.scan import Row
+OUT_HELP = (
+    "A .npz name gives a field file, a twin of the room; any other gives a CSV table. It is never "
+    "overwritten. [default: scan.csv, or none with --resume]"
+)
 
 
 def scan(
-    source: BenchArgument,
-    out: Annotated[
-        Path, typer.Option(metavar="FILE", help="The table to write. It is never overwritten.")
-    ] = Path("scan.csv"),
+    source: SourceArgument = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help=OUT_HELP)] = None,
     step_mm: Annotated[
         float | None,
         typer.Option(metavar="MM", help="The longest step. By default a quarter wavelength."),
     ] = None,
     antenna: AntennaOption = None,
     end: EndOption = None,
-    seed: SeedOption = 0,
+    seed: NewSeedOption = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The run folder. [default: NAME-scan, beside NAME.npz]"),
+    ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Carry on a scan, or write a finished one to --out."),
+    ] = None,
+    field: FieldOption = None,
+    settings: SetOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
-    """Map the field over one antenna's region, or over its states, to CSV."""
-    from rich.progress import track
-
-    from hil.bench.choose import choose_antenna
+    """Map the fields over one antenna's region, or over its states."""
     from hil.bench.load import load_bench
-    from hil.procedures.scan import plan_scan, require_scannable, scan_rows, write_scan
-    from hil.station.session import Session
+    from hil.bench.options import with_options
+    from hil.cli.jobs import recorded_job, require_as_recorded, resumable
+    from hil.cli.run_display import RunDisplay
+    from hil.loop.events import Event
+    from hil.loop.jobs import ScanJob
+    from hil.procedures.jobs import resume_job, start_job
+    from hil.procedures.scan.output import ScanFile, likeness_text, record_beside
+    from hil.procedures.scan.plan import plan_scan, scan_job
+    from hil.procedures.scan.table import has_phase
+    from hil.records.folder import read_bench, require_unused
+    from hil.records.running import bench_file_of
 
-    bench = load_bench(source)
-    plan = plan_scan(bench, *choose_antenna(bench, end, antenna), step_mm)
-    require_scannable(bench, out)
-    total = len(plan.poses)
-    notices.print(f"Scanning {plan.end} antenna {plan.antenna} at {total} points, into {out}.")
-    if not plan.has_phase:
+    adapt = partial(with_options, field=field, settings=settings)
+    if resume:
+        job, bench, folder = recorded_job(resume, "scan"), read_bench(resume), resume
+        assert isinstance(job, ScanJob)
+        given = ((end, job.end), (antenna, job.antenna), (step_mm, job.step_mm), (record, resume))
+        same_job = all(asked in (None, recorded) for asked, recorded in given)
+        require_as_recorded(resume, source, adapt, seed, same_job)
+    else:
+        source, out = source or "stepper", out or Path("scan.csv")
+        bench = adapt(load_bench(source))
+        job, folder = scan_job(bench, end, antenna, step_mm), record or record_beside(out)
+    file = ScanFile(out, bench, job, resume) if out else None
+    if not resume:
+        require_unused(folder)
+    notices.print(f"Scanning {job.end} antenna {job.antenna} at {len(plan_scan(bench, job))} points.")
+    if not has_phase(bench, job):
         notices.print("With no second antenna at that end as a reference, there is no phase.")
-    with Session(bench, seed=seed) as session, closing(scan_rows(session, plan)) as rows:
-        hidden = not notices.is_terminal
-        shown = track(rows, "Scanning", total, console=notices, transient=True, disable=hidden)
-        count = write_scan(out, _heard(shown))
-    notices.print(f"Wrote {count} rows to {out}.")
 
+    def on_event(event: Event) -> None:
+        if file:
+            file(event)
+        display(event)
 
-def _heard(rows: "Iterable[Row | None]") -> "Iterator[Row]":
-    for number, row in enumerate(rows, 1):
-        if row is None:
-            notices.print(f"Point {number} is left out: no pilot was found there.")
-            continue
-        if row.clipped:
-            notices.print(f"Point {number} clipped. Lower the receive gain or the power.")
-        yield row
+    options = ("--out", out) if out else ()
+    with resumable(folder, "scan", *options), RunDisplay(as_json=as_json) as display:
+        if resume:
+            resume_job(folder, on_event)
+        else:
+            assert source
+            start_job(bench, seed or 0, job, folder, on_event, bench_file_of(source))
+    notices.print(f"The scan is in {folder}")
+    line: dict[str, object] = {"folder": str(folder), "simulated": bench.simulated or bench.emulated}
+    if file:
+        likeness = file.finish()
+        line |= {"file": str(out), "points": file.points} | (vars(likeness) if likeness else {})
+        said = f"{out}. {likeness_text(likeness)}" if likeness else f"{file.points} rows to {out}."
+        notices.print(f"Wrote {said}")
+    if as_json:
+        print_json(line)

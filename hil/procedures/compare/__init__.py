@@ -1,0 +1,1 @@
+"""Comparing methods on one bench: the same soundings, then fresh visits in random order."""

@@ -1,0 +1,137 @@
+"""Carrying out a comparison on an open bench.
+
+The measurement that made a layout win also flatters it, so none of the soundings counts. Each
+round visits every method's layout once, in a new random order, and is a cycle of its own.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hil.errors import RunError
+from hil.loop.compilation import ensure_compiled
+from hil.loop.events import (
+    Captured,
+    Chosen,
+    Compared,
+    CycleStarted,
+    Event,
+    Notice,
+    Progress,
+    Visited,
+)
+from hil.loop.instrument import Instrument
+from hil.loop.jobs import Choice, ComparisonJob, MethodResult
+from hil.loop.planning import local_belief, plan_at, problem_of
+from hil.loop.results import quality
+from hil.loop.territory import Territory, same_layout
+from hil.loop.values import Layout, Measurement
+from hil.procedures.compare.choosing import CHOOSING_CYCLE, Chooser
+from hil.procedures.compare.methods import movable_antennas, require_comparable
+from hil.procedures.compare.statistics import method_results
+from hil.station.session import Session
+
+PLACES_ASIDE = 24  # random ones, of which the nearest is taken
+UNHEARD_SINR_DB = -10.0
+
+
+def compare(
+    session: Session, job: ComparisonJob, journal: Iterator[Measurement] | None = None
+) -> tuple[MethodResult, ...]:
+    """A result for each method, in the job's order. To resume, give the record's `journal`."""
+    taken: list[Measurement] = []
+
+    def keep(event: Event) -> None:
+        if isinstance(event, Captured):
+            taken.append(event.measurement)
+
+    require_comparable(session.bench, job.methods)
+    ensure_compiled(lambda text: session.emit(Notice("info", text)))
+    session.subscribe(keep)
+    try:
+        with session.running(1, journal, job) as instrument:
+            chooser, choices = Chooser(session, instrument, taken), []
+            chooser.begin(job.methods)
+            for entry, method in enumerate(job.methods):
+                choices.append(chooser.choice(method))
+                session.emit(Chosen(entry, choices[-1]))
+            visits = _Rounds(session, instrument, taken).visit(choices, job.repeats)
+            links = [[quality(taken[visit.capture]) for visit in own] for own in visits]
+            bits = [sum(link.bits for link in own if link) for own in links]
+            results = method_results(choices, visits, bits, chooser.typical_db)
+            for result in results:
+                if result.visits_without_pilot:
+                    session.emit(Notice("warning", _unheard(result)))
+            session.emit(Compared(results))
+    finally:
+        session.unsubscribe(keep)
+    return results
+
+
+class _Rounds:
+    def __init__(
+        self, session: Session, instrument: Instrument, taken: Sequence[Measurement]
+    ) -> None:
+        self._session, self._instrument, self._taken = session, instrument, taken
+        self._settings, self._territory = session.settings, Territory(session.bench)
+        self._rng = np.random.default_rng([session.seed, 9])
+
+    def visit(self, choices: Sequence[Choice], repeats: int) -> list[list[Visited]]:
+        emit, total = self._session.emit, repeats * len(choices)
+        visits: list[list[Visited]] = [[] for _ in choices]
+        for number in range(1, repeats + 1):
+            emit(CycleStarted(CHOOSING_CYCLE + number, self._settings))
+            for entry in self._rng.permutation(len(choices)).tolist():
+                emit(Progress("verifying", sum(map(len, visits)), total))
+                measurement = self._measure(choices[entry].layout, CHOOSING_CYCLE + number)
+                if not any(each.reading for each in self._taken[-2 * len(choices) - 2 :]) and (
+                    len(self._taken) >= len(choices)
+                ):
+                    raise RunError(
+                        self._instrument.radio.name,
+                        "No pilot was found at any method's layout.",
+                        "Check the cables and antennas, and see what `fluidhil doctor` says.",
+                    )
+                visits[entry].append(_visited(entry, number, measurement))
+                emit(visits[entry][-1])
+        return visits
+
+    def _measure(self, layout: Layout, cycle: int) -> Measurement:
+        """Every layout gets its best beams in the same way, so that only the layouts differ."""
+        setup, instrument, power_dbm = self._session.setup, self._instrument, self._settings.power_dbm
+        here = self._taken[-1].layout if self._taken else instrument.start
+        if same_layout(here, self._territory.assigned(here, layout)):
+            here = self._step_aside(here)
+        target = self._territory.assigned(here, layout)
+        beams = setup.plain_beams(power_dbm)
+        if beams is None:
+            pilots = instrument.measure(target, None, power_dbm, cycle, "sounding")
+            if pilots.reading is None:
+                return pilots
+            problem = problem_of(setup, local_belief(setup, pilots), self._settings)
+            beams = plan_at(problem, pilots.layout).beams
+        return instrument.measure(target, beams, power_dbm, cycle, "check")
+
+    def _step_aside(self, here: Layout) -> Layout:
+        """A visit that needed no move would leave out how well the rig finds a place again."""
+        most = PLACES_ASIDE * max(movable_antennas(self._session.bench), 1)
+        drawn = self._territory.candidates(here, self._rng, most)
+        places = [self._territory.assigned(here, place) for place in drawn]
+        if others := [place for place in places if not same_layout(place, here)]:
+            here = others[int(self._territory.seconds(here, others).argmin())]
+            self._instrument.go(here)
+        return here
+
+
+def _visited(entry: int, number: int, measurement: Measurement) -> Visited:
+    if link := quality(measurement):
+        return Visited(entry, number, measurement.index, link.sinr_db, link.ber, link.evm, True)
+    evm = 10 ** (-UNHEARD_SINR_DB / 20)
+    return Visited(entry, number, measurement.index, UNHEARD_SINR_DB, 0.5, evm, False)
+
+
+def _unheard(result: MethodResult) -> str:
+    return (
+        f"No pilot was found in {result.visits_without_pilot} of the {result.visits} visits to the "
+        f"layout of {result.method}. Its SINR is an upper bound, and its interval does not hold."
+    )

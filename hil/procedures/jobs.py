@@ -1,0 +1,46 @@
+"""Starting and resuming scans and comparisons, for the commands and for campaigns."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hil.bench.model import Bench
+from hil.loop.events import Subscriber
+from hil.loop.jobs import Job, ScanJob
+from hil.loop.values import Measurement
+from hil.procedures.compare.run import compare
+from hil.procedures.scan.run import scan
+from hil.records.folder import read_header
+from hil.records.running import new_session, resume_run, resumed_session, retell
+from hil.records.summary import summarise
+from hil.station.session import Session
+
+
+def start_job(
+    bench: Bench,
+    seed: int,
+    job: Job,
+    folder: Path | None,
+    on_event: Subscriber,
+    bench_file: Path | None = None,
+) -> None:
+    with new_session(bench, seed, 1, folder, on_event, bench_file, job) as session:
+        _perform(session, job, None)
+
+
+def resume_job(folder: Path, on_event: Subscriber) -> None:
+    """Whatever the folder holds. A finished job is only read, with no devices."""
+    job = read_header(folder).job
+    if job is None:
+        resume_run(folder, None, on_event)
+    elif summarise(folder).outcome == "finished":
+        retell(folder, on_event)
+    else:
+        with resumed_session(folder, on_event) as (session, resumption):
+            _perform(session, job, resumption.journal())
+
+
+def _perform(session: Session, job: Job, journal: Iterator[Measurement] | None) -> None:
+    if isinstance(job, ScanJob):
+        scan(session, job, journal)
+    else:
+        compare(session, job, journal)

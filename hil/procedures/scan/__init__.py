@@ -1,0 +1,1 @@
+"""Mapping the fields over one antenna's region, while the others stand at their start."""

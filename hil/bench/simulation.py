@@ -90,6 +90,11 @@ class SimulationConfig(Model):
     seed: int | None = Field(None, ge=0, description="Keeps one world whatever the run's seed.")
     scene: str | None = Field(None, description="A problem file to use as the paper's world.")
     field: str | None = Field(None, description="A field file to use in place of the room.")
+    field_powers_dbm: tuple[Number, Number] | None = Field(
+        None,
+        description="The transmitter's and the interferer's power at which a field file's `snr_db` "
+        "and `inr_db` hold. If left out they hold at any power.",
+    )
     room: RoomConfig = RoomConfig()
     impairments: ImpairmentsConfig = ImpairmentsConfig()
     changes: ChangesConfig = ChangesConfig()

@@ -7,8 +7,18 @@ from typing import Self
 from rich.status import Status
 from rich.text import Text
 
+from hil.cli.compare_display import print_comparison
 from hil.cli.terminal import notices, print_json, results
-from hil.loop.events import CycleFinished, CycleStarted, Event, Notice, Progress, RunStarted
+from hil.loop.events import (
+    Compared,
+    CycleFinished,
+    CycleStarted,
+    Event,
+    Notice,
+    Progress,
+    RunStarted,
+)
+from hil.loop.jobs import Job
 from hil.loop.values import CycleResult
 
 LOG_EVERY_S = 2.0
@@ -57,6 +67,8 @@ class RunDisplay:
         self._print_result = ResultPrinter(as_json=as_json)
         self._status = Status("", console=notices) if notices.is_terminal else None
         self._cycle, self._next_line_at, self._last_notice = 1, 0.0, ""
+        self._as_json, self._simulated = as_json, False
+        self._job: Job | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -66,8 +78,18 @@ class RunDisplay:
 
     def __call__(self, event: Event) -> None:
         match event:
-            case RunStarted(bench) if bench.simulated or bench.emulated:
-                notices.print("This bench is simulated: no real radio or rig is used.")
+            case RunStarted(bench, job=job):
+                self._simulated, self._job = bench.simulated or bench.emulated, job
+                if bench.in_process or bench.emulated:
+                    notices.print("This bench is simulated: no real radio or rig is used.")
+                elif bench.simulated:
+                    notices.print("The rig is real. The radios, and so all figures, are simulated.")
+            case Compared(lines):
+                self._clear()
+                print_comparison(lines, as_json=self._as_json, simulated=self._simulated)
+            case Progress(total=total) if self._job:
+                if total:
+                    self._show(_describe(event).capitalize())
             case CycleStarted(cycle):
                 self._cycle = cycle
             case Progress():

@@ -17,6 +17,16 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a 
 SeedOption = Annotated[
     int, typer.Option("--seed", min=0, help="The same input and seed give the same numbers.")
 ]
+NewSeedOption = Annotated[  # for a command that can also resume, and then has the seed already
+    int | None,
+    typer.Option("--seed", min=0, help="The same seed gives the same numbers. [default: 0]"),
+]
+SourceArgument = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[PRESET | BENCH.toml]", help="A bench file or preset. [default: stepper]"
+    ),
+]
 BenchArgument = Annotated[str, typer.Argument(metavar="BENCH.toml", help="A bench file or preset.")]
 FieldOption = Annotated[
     Path | None,

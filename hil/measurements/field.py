@@ -3,6 +3,7 @@
 import io
 import math
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,11 +55,12 @@ class Field:
         return self.snr_db if source == "wanted" else self.inr_db
 
 
-def write_field(path: str | Path, field: Field) -> None:
-    """It is checked as a reader would check it, and replaces the file in one step."""
+def write_field(path: str | Path, field: Field, notes: Mapping[str, float] | None = None) -> None:
+    """Checked as a reader would check it, and written in one step. Readers pass over `notes`."""
     arrays = {name: np.asarray(value) for name, value in vars(field).items() if value is not None}
     _checked(arrays, path)
     arrays |= {source: arrays[source].astype(np.complex64) for source in SOURCES}
+    arrays |= {name: np.asarray(value) for name, value in (notes or {}).items()}
     contents = io.BytesIO()
     np.savez_compressed(contents, allow_pickle=False, format=FORMAT, **arrays)
     write_atomically(path, contents.getvalue())

@@ -48,7 +48,8 @@ def _mapped_field(bench: Bench, seed: int) -> MappedField:
         level_db, power, scale = mapped.field.level_db(source), mapped.mean_power(source), 1.0
         if level_db is not None and sender and power:
             heard_w = 10 ** (level_db / 10) * subcarrier_w * subcarriers
-            scale = np.sqrt(heard_w / watts(sender.power_dbm) / power)
+            at_dbm = bench.simulation.field_powers_dbm or (sender.power_dbm, sender.power_dbm)
+            scale = np.sqrt(heard_w / watts(at_dbm[source == "interferer"]) / power)
         lookups[role] = partial(_scaled, mapped, source, scale)
         _warn_if_doubtful(mapped, source, bench.simulation.field)
     return MappedField(

@@ -51,7 +51,10 @@ def compare(
     from hil.records.running import bench_file_of
 
     adapt = partial(with_options, field=field, settings=settings)
-    folder, names = resume or out or new_run_folder(), None if methods is None else methods.split(",")
+    folder, names = (
+        resume or out or new_run_folder(),
+        None if methods is None else methods.split(","),
+    )
     if resume:
         job = recorded_job(resume, "compare")
         assert isinstance(job, ComparisonJob)

@@ -74,7 +74,9 @@ def scan(
     file = ScanFile(out, bench, job, resume) if out else None
     if not resume:
         require_unused(folder)
-    notices.print(f"Scanning {job.end} antenna {job.antenna} at {len(plan_scan(bench, job))} points.")
+    notices.print(
+        f"Scanning {job.end} antenna {job.antenna} at {len(plan_scan(bench, job))} points."
+    )
     if not has_phase(bench, job):
         notices.print("With no second antenna at that end as a reference, there is no phase.")
 
@@ -91,7 +93,10 @@ def scan(
             assert source
             start_job(bench, seed or 0, job, folder, on_event, bench_file_of(source))
     notices.print(f"The scan is in {folder}")
-    line: dict[str, object] = {"folder": str(folder), "simulated": bench.simulated or bench.emulated}
+    line: dict[str, object] = {
+        "folder": str(folder),
+        "simulated": bench.simulated or bench.emulated,
+    }
     if file:
         likeness = file.finish()
         line |= {"file": str(out), "points": file.points} | (vars(likeness) if likeness else {})

@@ -98,7 +98,11 @@ class _Rounds:
 
     def _measure(self, layout: Layout, cycle: int) -> Measurement:
         """Every layout gets its best beams in the same way, so that only the layouts differ."""
-        setup, instrument, power_dbm = self._session.setup, self._instrument, self._settings.power_dbm
+        setup, instrument, power_dbm = (
+            self._session.setup,
+            self._instrument,
+            self._settings.power_dbm,
+        )
         here = self._taken[-1].layout if self._taken else instrument.start
         if same_layout(here, self._territory.assigned(here, layout)):
             here = self._step_aside(here)

@@ -54,7 +54,9 @@ def soundings_of(
         source = band if band and len(band.offsets_hz) == count else reading
         channel = source.channel.reshape(-1, 2)[:, order].T
         wanted[number] = channel * np.sqrt(watts(taken[number].power_dbm))
-        covariance_w[number] = source.covariance_w.reshape(-1, 2, 2).transpose(1, 2, 0)[order][:, order]
+        covariance_w[number] = source.covariance_w.reshape(-1, 2, 2).transpose(1, 2, 0)[order][
+            :, order
+        ]
     sinr_db = np.array([point_sinr_db(measurement) for measurement in taken])
     symbols = np.array([reading.symbols for reading in readings], float)
     return Soundings(points_wl, wanted, covariance_w, symbols, sinr_db), offsets_hz

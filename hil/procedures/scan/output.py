@@ -58,7 +58,9 @@ class ScanFile:
 def record_beside(path: Path) -> Path:
     """`field-scan` for `field.npz`, or the first of `field-scan-2` and so on that is free."""
     names = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    return next(f for name in names if not (f := path.with_name(f"{path.stem}-scan{name}")).exists())
+    return next(
+        f for name in names if not (f := path.with_name(f"{path.stem}-scan{name}")).exists()
+    )
 
 
 def likeness_text(likeness: Likeness) -> str:

@@ -55,8 +55,10 @@ def is_start_of_table(path: Path, taken: Iterable[Measurement], bench: Bench, jo
     """Whether the file holds nothing but what this scan wrote there before it was cut off."""
     rows = [Row._fields, *(row_of(m, bench, job) for m in taken if m.reading)]
     table = "".join(map(csv_line, rows)).encode()
-    return path.is_file() and path.stat().st_size <= len(table) and table.startswith(
-        path.read_bytes().rstrip(b"\0")
+    return (
+        path.is_file()
+        and path.stat().st_size <= len(table)
+        and table.startswith(path.read_bytes().rstrip(b"\0"))
     )
 
 

@@ -74,7 +74,10 @@ def write_twin(path: Path, bench: Bench, job: ScanJob, taken: Sequence[Measureme
         offsets_hz = np.unique(np.r_[-edge_hz, offsets_hz, edge_hz])
         sources = tuple(spline(offsets_hz))
     snr, inr = (float(np.mean(np.abs(gains[:, 1]) ** 2)) for gains in sources)
-    sent_w = watts(usable[0].power_dbm), watts(bench.interferer.power_dbm if bench.interferer else 30)
+    sent_w = (
+        watts(usable[0].power_dbm),
+        watts(bench.interferer.power_dbm if bench.interferer else 30),
+    )
     wanted, interferer = (
         (gains if len(offsets_hz) > 1 else gains[..., 0]) * np.sqrt(fitted.noise_w[1] / power_w)
         for gains, power_w in zip(sources, sent_w, strict=True)
@@ -96,7 +99,9 @@ def write_twin(path: Path, bench: Bench, job: ScanJob, taken: Sequence[Measureme
         held_out_rms_db=float(np.sqrt(np.nanmean(errors_db**2))),
         held_out_worst_db=float(np.nanmax(np.abs(errors_db))),
     )
-    write_field(path, field, notes=vars(likeness) | {"simulated": bench.simulated or bench.emulated})
+    write_field(
+        path, field, notes=vars(likeness) | {"simulated": bench.simulated or bench.emulated}
+    )
     return likeness
 
 

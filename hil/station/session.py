@@ -20,6 +20,7 @@ from hil.loop.control import Control
 from hil.loop.cycles import Cycles
 from hil.loop.events import Event, Notice, RunEnded, RunStarted, Subscriber
 from hil.loop.instrument import Instrument
+from hil.loop.jobs import Job
 from hil.loop.setup import Setup
 from hil.loop.solving import require_usable_method
 from hil.loop.values import Measurement, Settings
@@ -160,10 +161,13 @@ class Session:
 
     @contextmanager
     def running(
-        self, cycles: int | None, journal: Iterator[Measurement] | None = None
+        self,
+        cycles: int | None,
+        journal: Iterator[Measurement] | None = None,
+        job: Job | None = None,
     ) -> Iterator[Instrument]:
         """Around a job that is recorded: its first and last event, however it ends."""
-        self.emit(RunStarted(self.bench, self.seed, cycles, self.devices_described))
+        self.emit(RunStarted(self.bench, self.seed, cycles, self.devices_described, job))
         try:
             with self.working(rearm=False) as instrument:
                 instrument.begin(journal)

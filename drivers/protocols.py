@@ -68,7 +68,11 @@ OnMotion = Callable[[Pose], None]
 
 
 class Rig(Protocol):
-    """Something that moves or switches antennas. It refuses to move before `home`."""
+    """Something that moves or switches antennas. It refuses to move before `home`.
+
+    A stage whose `on_motion` gets where the antennas really are, at least five times a second,
+    should also have the attribute `reports_in_motion = True`. It is then sounded on the move.
+    """
 
     @property
     def name(self) -> str: ...
@@ -94,6 +98,35 @@ class Rig(Protocol):
 
     def close(self) -> None:
         """Halt and release the rig. Safe to repeat."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReadBack:
+    """Where a rig said that it was. A leg's first comes as it is sent, and its last at rest."""
+
+    time_s: float  # when it reached us, on the journey's clock
+    leg: int  # counted from 0
+    pose: Pose
+    arrived: bool = False
+
+
+class Journey(Protocol):
+    """A stage under way along straight legs, while its caller does other things.
+
+    Any rig can make one through its `move`. A rig with a better way, or a clock of its own, has
+    a method `set_off(on_motion) -> Journey`. The rig's `halt` ends a journey too.
+    """
+
+    def add(self, target: Pose) -> None:
+        """Travel there after the earlier legs. It returns at once."""
+
+    def now_s(self) -> float: ...
+
+    def wait(self, at_most_s: float) -> list[ReadBack]:
+        """The new read-backs, as soon as there are any. A fault on the way is raised here."""
+
+    def close(self) -> None:
+        """Start no further leg, and return once the rig is at rest. It raises nothing."""
 
 
 class Stage(Protocol):

@@ -1,6 +1,6 @@
 """Antennas as the world sees them, and the play in the stages that carry them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,10 @@ class Element:
 
     points_m: Floats  # (K, 2)
     weights: Complexes  # (K,)
+    velocity_m_s: Floats = field(default_factory=lambda: np.zeros(2))
+
+    def later(self, seconds: float) -> "Element":
+        return replace(self, points_m=self.points_m + seconds * self.velocity_m_s)
 
 
 def point_element(position_m: Floats) -> Element:

@@ -26,6 +26,7 @@ class Impairments:
     backlash_mm: float = 0.0
     travel_time: bool = True
     cable_phase_deg: float = 0.0
+    read_back_delay_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

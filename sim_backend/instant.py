@@ -1,6 +1,7 @@
 """The world frozen, so that a stale buffer can be rendered after things have moved."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sim_backend.scene import AT_CARRIER, Scene
 from sim_backend.synthesis import Playback
 
 SPLITTER_PAD_DB = 30.0  # the attenuator that protects the receivers
+MOST_MOMENTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,19 @@ class Instant:
     feeds: Feeds
     playing: dict[str, Playback]
     splitter: bool
+
+    def moments(self, duration_s: float, step_m: float) -> list["Instant"]:
+        """Evenly from now to then, so that no antenna goes over a step between two of them."""
+        everyone = [element for each in self.elements.values() for element in each]
+        travel_m = duration_s * max(math.hypot(*element.velocity_m_s) for element in everyone)
+        count = min(math.ceil(travel_m / step_m) + 1, MOST_MOMENTS)
+        return [
+            replace(
+                self,
+                elements={role: [e.later(s) for e in each] for role, each in self.elements.items()},
+            )
+            for s in np.linspace(0, duration_s, count).tolist()
+        ]
 
     def transfer(self, role: str) -> Complexes:
         """(receive antennas, that role's antennas): amplitude gains at the carrier."""

@@ -7,7 +7,7 @@ import numpy as np
 from drivers.errors import DeviceError
 from drivers.protocols import Samples, Tuning
 from sim_backend.air import Air, Emission, ReceiveQueue
-from sim_backend.clock import Clock
+from sim_backend.clock import TRANSFER_S, Clock
 
 RX_GAIN_RANGE_DB = (-3.0, 71.0)  # a Pluto's, between 1.3 and 4 GHz
 
@@ -41,8 +41,9 @@ class SimulatedRadio:
         self._require(samples > 0, f"{samples} samples were asked for.", "Ask for at least one.")
         for _ in range(self._stale_buffers):
             self._queue.read(0)
-        self._clock.wait(samples / self.tuning.sample_rate_hz)
-        return self._queue.read(samples)
+        iq = self._queue.read(samples)
+        self._clock.wait(samples / self.tuning.sample_rate_hz + TRANSFER_S)
+        return iq
 
     def transmit(self, waveforms: Samples, gains_db: Sequence[float]) -> None:
         channels = self.tuning.tx_channels

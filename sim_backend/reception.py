@@ -12,7 +12,9 @@ from sim_backend.arrays import Complexes, Floats
 from sim_backend.bursts import Bursts
 from sim_backend.frontend import Frontend, Impairments
 from sim_backend.instant import Instant
-from sim_backend.synthesis import GUARD, KNOTS, carrier, mixed, phase_wander_rad, white_noise
+from sim_backend.synthesis import GUARD, KNOTS, carrier, phase_wander_rad, smeared, white_noise
+
+SMEAR_STEP_M_HZ = 1e7  # a thirtieth of a wavelength: straight lines over it err by under -45 dB
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,12 @@ class Reception:
         offsets_hz = carrier_hz - tuned.carrier_hz + np.linspace(-0.5, 0.5, KNOTS) * rate_hz
         on = self.bursts.on(now.time_s + (ticks + guard) / rate_hz)
         heard = np.zeros((len(now.elements["receiver"]), length), np.complex64)
-        if (ambient := now.ambient()).size:
+        moments = now.moments(length / rate_hz, SMEAR_STEP_M_HZ / carrier_hz)
+        if (ambient := np.vstack([moment.ambient() for moment in moments])).size:
             # Many noise sources look to M antennas just like M, which are cheaper to draw.
             mixing = np.linalg.qr(ambient.conj().T)[1].conj().T / unit
-            heard += mixed(mixing[..., None], white_noise((mixing.shape[1], length), rng) * on)
+            noise = white_noise((mixing.shape[1], length), rng) * on
+            heard += smeared(np.split(mixing[..., None], len(moments)), noise)
         own_wander_rad = phase_wander_rad(self.impairments.phase_noise_deg, length, rng)
         for sender, playback in sorted(now.playing.items()):
             clock, emission = self.frontends[sender].clock, playback.emission
@@ -95,7 +99,7 @@ class Reception:
                 sent *= carrier(turns, wander_rad - own_wander_rad)
             if not on.all():
                 sent[[role == "interferer" for role, _ in channels]] *= on
-            heard += mixed(self._gains(now, sender, offsets_hz) / unit, sent)
+            heard += smeared([self._gains(m, sender, offsets_hz) / unit for m in moments], sent)
         return heard[:, guard : guard + samples]
 
     def _gains(self, now: Instant, sender: str, offsets_hz: Floats) -> Complexes:

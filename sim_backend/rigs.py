@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from drivers.errors import DeviceError, HaltedError
-from drivers.protocols import OnMotion, Pose
+from drivers.protocols import Journey, OnMotion, Pose
 from sim_backend.arrays import Floats
 from sim_backend.clock import Clock
+from sim_backend.journey import SimulatedJourney
 
 REPORT_EVERY_S = 0.01
 ROUNDING_M = 1e-9
@@ -38,13 +39,7 @@ class _SimulatedRig:
         return self._pose
 
     def move(self, target: Pose, on_motion: OnMotion | None = None) -> Pose:
-        self._require_open()
-        if not self._homed:
-            raise DeviceError(self.name, "It has not been homed.", "Home it first.")
-        if self._halted.is_set():
-            raise HaltedError(self.name)
-        if target.positions_m.shape != self._home.positions_m.shape or not self._reaches(target):
-            raise DeviceError(self.name, "The target is beyond its limits.", "Stay in the region.")
+        self.require_able(target)
         self._go(target, on_motion)
         return self._pose
 
@@ -54,6 +49,16 @@ class _SimulatedRig:
     def close(self) -> None:
         self.halt()
         self._open = False
+
+    def require_able(self, target: Pose | None = None) -> None:
+        self._require_open()
+        if not self._homed:
+            raise DeviceError(self.name, "It has not been homed.", "Home it first.")
+        if self._halted.is_set():
+            raise HaltedError(self.name)
+        shape = self._home.positions_m.shape
+        if target and (target.positions_m.shape != shape or not self._reaches(target)):
+            raise DeviceError(self.name, "The target is beyond its limits.", "Stay in the region.")
 
     def _require_open(self) -> None:
         if not self._open:
@@ -67,20 +72,36 @@ class _SimulatedRig:
 
 
 class SimulatedStage(_SimulatedRig):
+    reports_in_motion = True
+
     def __init__(
         self,
         name: str,
         home_m: Floats,
         limits_m: Floats,  # (2, antennas, 2): the low corners, then the high
-        drive: Callable[[Floats], None],
+        drive: Callable[[Floats, Floats | None], None],  # gets positions, and any velocities
         *,
         speed_m_s: float,
         step_m: float,
         clock: Clock,
+        paced: bool = True,
+        read_back_delay_s: float = 0.0,
     ) -> None:
         super().__init__(name, Pose(home_m, (None,) * len(home_m)))
         self._limits_m, self._drive = limits_m, drive
-        self._speed_m_s, self._step_m, self._clock = speed_m_s, step_m, clock
+        self.speed_m_s, self._step_m, self.clock, self.paced = speed_m_s, step_m, clock, paced
+        self.read_back_delay_s = read_back_delay_s
+
+    def set_off(self, on_motion: OnMotion | None = None) -> Journey:
+        return SimulatedJourney(self, on_motion)
+
+    def stepped(self, at_m: Floats) -> Pose:
+        at_m = np.rint(at_m / self._step_m) * self._step_m if self._step_m else at_m.copy()
+        return Pose(at_m, self._pose.states)
+
+    def stand(self, at_m: Floats, velocities_m_s: Floats | None = None) -> None:
+        self._pose = self.stepped(at_m)
+        self._drive(self._pose.positions_m, velocities_m_s)
 
     def _reaches(self, target: Pose) -> bool:
         low_m, high_m = self._limits_m
@@ -89,22 +110,17 @@ class SimulatedStage(_SimulatedRig):
 
     def _go(self, target: Pose, on_motion: OnMotion | None) -> None:
         start_m, end_m = self._pose.positions_m, target.positions_m
-        duration_s = np.linalg.norm(end_m - start_m, axis=1).max() / self._speed_m_s
+        duration_s = np.linalg.norm(end_m - start_m, axis=1).max() / self.speed_m_s
         elapsed_s, last = 0.0, time.monotonic()
-        while (speedup := self._clock.speedup) and elapsed_s < duration_s:
-            self._stand(start_m + (end_m - start_m) * elapsed_s / duration_s)
+        while self.paced and (speedup := self.clock.speedup) and elapsed_s < duration_s:
+            self.stand(start_m + (end_m - start_m) * elapsed_s / duration_s)
             if on_motion:
                 on_motion(self._pose)
             if self._halted.wait(min(REPORT_EVERY_S, (duration_s - elapsed_s) / speedup)):
                 raise HaltedError(self.name)
             now = time.monotonic()
             elapsed_s, last = elapsed_s + (now - last) * speedup, now
-        self._stand(end_m)
-
-    def _stand(self, at_m: Floats) -> None:
-        stepped_m = np.rint(at_m / self._step_m) * self._step_m if self._step_m else at_m.copy()
-        self._drive(stepped_m)
-        self._pose = Pose(stepped_m, self._pose.states)
+        self.stand(end_m)
 
 
 class SimulatedSwitch(_SimulatedRig):

@@ -1,7 +1,9 @@
 """Making samples. It is most of a simulated run's work, so it is all in single precision."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,6 +67,16 @@ def mixed(gains: Complexes, sent: Samples) -> Samples:
     below, beyond = _between_knots(sent.shape[1])
     response = single.take(below, axis=-1) + np.diff(single).take(below, axis=-1) * beyond
     return fft.ifft(np.sum(response * fft.fft(sent), axis=1), overwrite_x=True)
+
+
+def smeared(gains: Sequence[Complexes], sent: Samples) -> Samples:
+    """As `mixed`, with gains that pass evenly through these from the first sample to the last."""
+    heard = mixed(gains[0], sent)
+    if len(gains) > 1:
+        passed = np.linspace(0, len(gains) - 1, sent.shape[1], dtype=np.float32)
+        for number, (earlier, later) in enumerate(pairwise(gains)):
+            heard += mixed(later - earlier, sent) * np.clip(passed - number, 0, 1)
+    return heard
 
 
 @lru_cache(4)

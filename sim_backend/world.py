@@ -13,6 +13,7 @@ from sim_backend.antennas import Feeds
 from sim_backend.arrays import Floats
 from sim_backend.bursts import Bursts
 from sim_backend.changes import Changes
+from sim_backend.clock import TRANSFER_S
 from sim_backend.elements import Element, dragged, point_element
 from sim_backend.frontend import Frontend, Impairments, draw_frontend
 from sim_backend.instant import Instant
@@ -22,7 +23,6 @@ from sim_backend.streams import Stream
 from sim_backend.synthesis import Playback
 
 MOST_RADIO_CHANNELS = 4  # an emulated radio may enable these, though they have no antenna
-TRANSFER_S = 0.02  # from the end of one capture to the start of the next
 
 
 class World:
@@ -81,7 +81,7 @@ class World:
             self._scene = self._scene.with_interferer_at(direction, self._situation)
 
     def drive(self, role: str, antenna: int, motor_m: Floats) -> None:
-        """A stage's motors have come to this position."""
+        """A stage's motors have come to this position. The antenna is at rest until `set_going`."""
         with self._lock:
             load_m = self._elements[role][antenna].points_m[0]
             backlash_m = self.impairments.backlash_mm / 1000
@@ -89,6 +89,12 @@ class World:
             self._elements[role][antenna] = point_element(reached_m)
             if speed_m_s := self._speeds_m_s.get((role, antenna)):
                 self._travelled_s[role, antenna] += math.dist(load_m, reached_m) / speed_m_s
+
+    def set_going(self, role: str, antenna: int, velocity_m_s: Floats) -> None:
+        """The antenna moves on during any capture that begins now."""
+        with self._lock:
+            element = self._elements[role][antenna]
+            self._elements[role][antenna] = replace(element, velocity_m_s=velocity_m_s)
 
     def mount(self, role: str, antenna: int, element: Element) -> None:
         with self._lock:

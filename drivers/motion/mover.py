@@ -10,6 +10,8 @@ import numpy as np
 
 from drivers.errors import DeviceError, HaltedError
 from drivers.motion.clearance import NO_CONTROLLER, Traffic
+from drivers.motion.journey import journey_of
+from drivers.motion.passage import Passage
 from drivers.motion.swaps import legs_by_swaps
 from drivers.protocols import OnMotion, Pose, Rig
 from solver.arrays import Floats
@@ -28,6 +30,7 @@ class Mount:
     backlash_m: float
     settle_s: float
     homes: bool = True  # False for a stage that takes wherever it is opened as its zero
+    speed_m_s: float = 0.05
 
 
 class Mover:
@@ -44,6 +47,7 @@ class Mover:
         self._positions_m, self._states = start.positions_m.copy(), list(start.states)
         self._commanded = self._home = start
         self._slack = False  # whether the play may be on either side, as after homing
+        self._unsettled: set[Mount] = set()
         controllers = np.full(len(regions), NO_CONTROLLER)
         for number, mount in enumerate(mounts):
             controllers[[n for n in mount.antennas if len(axes_of(regions[n]))]] = number
@@ -69,6 +73,32 @@ class Mover:
     def move(self, target: Pose, on_motion: OnMotion | None = None) -> None:
         self._check_limits(target)
         self._follow(self._legs(target.positions_m), target.states, on_motion)
+
+    @property
+    def rigs(self) -> list[Rig]:
+        return [mount.rig for mount in self._mounts]
+
+    def set_off(self, on_motion: OnMotion | None = None) -> Passage:
+        """Start a route with no stops. There must be just one rig. `arrive` ends it."""
+        (mount,) = self._mounts
+
+        def way(positions_m: Floats) -> list[Floats]:
+            self._check_limits(Pose(positions_m, self._commanded.states))
+            return self._way(self._commanded.positions_m, self._within(positions_m))
+
+        def send(positions_m: Floats) -> None:
+            self._commanded, self._slack = Pose(positions_m, self._commanded.states), True
+            journey.add(_part(self._commanded, mount))
+
+        journey = journey_of(mount.rig, partial(self._note, mount, on_motion))
+        return Passage(journey, self._commanded, mount.antennas, mount.speed_m_s, way, send)
+
+    def arrive(self, passage: Passage) -> None:
+        """Wait for the end of the legs that were sent."""
+        (mount,) = self._mounts
+        passage.finish()
+        self._note(mount, None, mount.rig.pose())
+        self._unsettled = {mount}
 
     def confirm(self) -> None:
         """Raise unless every rig still reads as it did before the capture."""
@@ -107,7 +137,7 @@ class Mover:
     def _follow(
         self, legs_m: list[Floats], states: tuple[int | None, ...], on_motion: OnMotion | None
     ) -> None:
-        moved: set[Mount] = set()
+        moved, self._unsettled = self._unsettled, set()
         for leg_m in legs_m:
             leg = Pose(leg_m, states if leg_m is legs_m[-1] else self._commanded.states)
             due = [mount for mount in self._mounts if self._differs(mount, leg)]
@@ -117,9 +147,11 @@ class Mover:
         self._slack = False
         self._pause(max((mount.settle_s for mount in moved), default=0.0))
 
+    def _within(self, target_m: Floats) -> Floats:
+        return np.array([r.nearest(at) for r, at in zip(self._regions, target_m, strict=True)])
+
     def _legs(self, target_m: Floats) -> list[Floats]:
-        target_m = np.array([r.nearest(at) for r, at in zip(self._regions, target_m, strict=True)])
-        start_m = self._commanded.positions_m
+        start_m, target_m = self._commanded.positions_m, self._within(target_m)
         legs_m = self._way(start_m, target_m)
         run_up_m = self._run_up(target_m, start_m if len(legs_m) == 1 else None)
         if np.array_equal(run_up_m, target_m):

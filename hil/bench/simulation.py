@@ -50,6 +50,9 @@ class ImpairmentsConfig(Model):
     cable_phase_deg: Number = Field(
         0.0, ge=0, le=90, description="The RMS phase that a cable adds as its antenna moves."
     )
+    read_back_delay_s: Number = Field(
+        0.0, ge=0, le=2, description="How old a moving stage's position is when it is read."
+    )
 
 
 class ChangesConfig(Model):

@@ -6,18 +6,12 @@ times on simulated, emulated and real devices.
 
 import numpy as np
 
+from drivers.motion.leg import travel_s
 from hil.bench.model import ENDS, Bench
 from hil.bench.wiring import rig_load, start_pose
 from solver.arrays import Floats
 
-ACCELERATION_M_S2 = 0.5  # a hobby stage's
 TRANSFER_S = 0.02  # fetching a capture from a Pluto
-
-
-def travel_s(distance_m: float, speed_m_s: float) -> float:
-    """From rest to rest, in a straight line."""
-    top_m_s = min(speed_m_s, np.sqrt(distance_m * ACCELERATION_M_S2))
-    return float(distance_m / top_m_s + top_m_s / ACCELERATION_M_S2) if distance_m else 0.0
 
 
 class Stopwatch:

@@ -99,13 +99,23 @@ def simulated_rig(world: World, bench: Bench, name: str, clock: Clock) -> Rig:
         partial(drive_motors, world, end, list(load)),
         speed_m_s=config.speed_mm_s / 1000,
         step_m=world.impairments.step_mm / 1000,
-        clock=clock if world.impairments.travel_time else Clock(),
+        clock=clock,
+        paced=world.impairments.travel_time,
+        read_back_delay_s=world.impairments.read_back_delay_s,
     )
 
 
-def drive_motors(world: World, end: End, antennas: Sequence[int], motors_m: Floats) -> None:
-    for antenna, motor_m in zip(antennas, motors_m, strict=True):
-        world.drive(end, antenna, motor_m)
+def drive_motors(
+    world: World,
+    end: End,
+    antennas: Sequence[int],
+    motors_m: Floats,
+    velocities_m_s: Floats | None = None,
+) -> None:
+    for number, antenna in enumerate(antennas):
+        world.drive(end, antenna, motors_m[number])
+        if velocities_m_s is not None:
+            world.set_going(end, antenna, velocities_m_s[number])
 
 
 def select_states(world: World, bench: Bench, rig: str, states: Sequence[int]) -> None:

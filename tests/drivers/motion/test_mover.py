@@ -29,7 +29,7 @@ class Carriage:
         self.mover = Mover("receiver", regions, mounts, pose([0, 0]), 0.03, self.waits.append)
         self.mover.home()
 
-    def drive(self, motors_m):
+    def drive(self, motors_m, _velocities_m_s=None):
         self.load_m = dragged(self.load_m, motors_m[0], PLAY_M)
 
 

@@ -74,7 +74,7 @@ class RunDisplay:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._clear()
+        self.clear()
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -85,7 +85,7 @@ class RunDisplay:
                 elif bench.simulated:
                     notices.print("The rig is real. The radios, and so all figures, are simulated.")
             case Compared(lines):
-                self._clear()
+                self.clear()
                 print_comparison(lines, as_json=self._as_json, simulated=self._simulated)
             case Progress(total=total) if self._job:
                 if total:
@@ -98,7 +98,7 @@ class RunDisplay:
                 self._last_notice = text
                 notices.print(f"Warning: {text}" if level == "warning" else text)
             case CycleFinished(result):
-                self._clear()  # a live line would divert standard output to its own console
+                self.clear()  # a live line would divert standard output to its own console
                 self._print_result(result)
 
     def _show(self, text: str) -> None:
@@ -109,7 +109,7 @@ class RunDisplay:
             self._next_line_at = time.monotonic() + LOG_EVERY_S
             notices.print(text)
 
-    def _clear(self) -> None:
+    def clear(self) -> None:
         if self._status:
             self._status.stop()
 

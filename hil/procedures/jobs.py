@@ -10,7 +10,7 @@ from hil.loop.values import Measurement
 from hil.procedures.compare.run import compare
 from hil.procedures.scan.run import scan
 from hil.records.folder import read_header
-from hil.records.running import new_session, resume_run, resumed_session, retell
+from hil.records.running import new_session, resume_run, resumed_session, retell, start_run
 from hil.records.summary import summarise
 from hil.station.session import Session
 
@@ -18,11 +18,16 @@ from hil.station.session import Session
 def start_job(
     bench: Bench,
     seed: int,
-    job: Job,
+    job: Job | None,
     folder: Path | None,
     on_event: Subscriber,
     bench_file: Path | None = None,
+    cycles: int = 1,
 ) -> None:
+    """A scan, a comparison, or with no job that many cycles of the loop."""
+    if job is None:
+        start_run(bench, seed, cycles, folder, on_event, bench_file)
+        return
     with new_session(bench, seed, 1, folder, on_event, bench_file, job) as session:
         _perform(session, job, None)
 

@@ -11,16 +11,20 @@ from typing import Annotated, Any, get_type_hints
 
 from pydantic import Field, create_model
 
-from hil.bench.load import bench_data, is_preset, load_bench, named_path, override
+from hil.bench.load import bench_data, is_preset, load_bench, named_path
 from hil.errors import InputError
 from hil.files.documents import Model, check_format, read_toml, validate
 from hil.files.quantities import quoted
 from hil.files.spelling import folded, suggestion
+from hil.loop.jobs import MOST_REPEATS
+from hil.procedures.compare.methods import comparable_method, comparison_job
+from hil.studies.benches import BY_HAND, REGION, ComparisonStudy, LoopStudy, changed_bench
+from hil.studies.description import dotted
 from hil.studies.methods import usable_method
 from hil.studies.plan import Sweep
-from hil.studies.studies import LoopStudy, SolverStudy, Study
+from hil.studies.studies import SolverStudy, Study
 from solver.errors import InvalidProblemError
-from solver.methods import DEFAULT_METHOD
+from solver.methods import DEFAULT_METHOD, method_names
 from solver.scenarios import SCENARIOS, Scenario
 
 MAX_POINTS = 10_000
@@ -35,6 +39,7 @@ class SweepFile(Model):
     scenario: str | None = None
     bench: str | None = None
     cycles: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    repeats: Annotated[int, Field(ge=2, le=MOST_REPEATS)] | None = None
     methods: Annotated[list[str], Field(min_length=1)] | None = None
     seeds: Annotated[int, Field(ge=1, le=MAX_ROWS)] | Annotated[list[Seed], Field(min_length=1)] = 1
     timed: bool = False
@@ -72,20 +77,30 @@ def load_sweep(path: str | Path) -> Sweep:
         raise InputError(f"{path}: {twice[-1]}", cause, "Keep one.")
     study: Study
     if file.bench is None:
-        study, grid = _solver_study(file, parameters, grid, path)
-        methods = file.methods or [DEFAULT_METHOD]
+        study, grid, stated = _solver_study(file, parameters, grid, path)
     else:
-        study, grid = _loop_study(file, parameters, grid, Path(path))
-        methods = file.methods or [study.bench.loop.method]
-    methods = [usable_method(method, f"{path}: methods") for method in methods]
+        study, grid, stated = _bench_study(file, parameters, grid, Path(path))
+    if isinstance(study, ComparisonStudy):
+        methods = study.methods
+    else:
+        usual = study.bench.loop.method if isinstance(study, LoopStudy) else DEFAULT_METHOD
+        methods = tuple(_single_method(name, study, path) for name in file.methods or [usual])
     seeds = range(file.seeds) if isinstance(file.seeds, int) else tuple(file.seeds)
-    sweep = Sweep(study, grid, tuple(methods), seeds, file.timed)
+    sweep = Sweep(study, grid, methods, seeds, file.timed, frozenset(stated))
     _check_lists(sweep, path)
     for point in sweep.points():
         at = ", ".join(f"{key} = {quoted(value)}" for key, value in point.items())
         with _blamed_on(f"{path}: at {at}: " if at else f"{path}: "):
             study.check(point)
     return sweep
+
+
+def _single_method(typed: str, study: Study, path: str | Path) -> str:
+    source = f"{path}: methods"
+    if isinstance(study, LoopStudy) and comparable_method(typed, source) not in method_names():
+        cause = f"{quoted(typed)} is a baseline of comparisons."
+        raise InputError(source, cause, "Add `repeats = 6` to compare the methods at each point.")
+    return usable_method(typed, source)
 
 
 def scenario_name(name: str, source: object) -> str:
@@ -127,7 +142,10 @@ def _grid(file: SweepFile, path: str | Path) -> Grid:
 
 def _solver_study(
     file: SweepFile, parameters: dict[str, Any], grid: Grid, path: str | Path
-) -> tuple[SolverStudy, Grid]:
+) -> tuple[SolverStudy, Grid, list[str]]:
+    """Also the settings that the file states, by a parameter or by its choice of scenario."""
+    if file.repeats is not None:
+        raise InputError(f"{path}: repeats", "Only a bench has visits.", "Name one with bench.")
     if file.cycles is not None:
         raise InputError(f"{path}: cycles", "Only a bench runs in cycles.", "Name one with bench.")
     scenario = SCENARIOS[scenario_name(file.scenario or "paper", f"{path}: scenario")]
@@ -137,12 +155,17 @@ def _solver_study(
         scenario = replace(scenario, **checked["parameters"])
     order = [folded(key) for key in grid]
     keys = sorted(checked["grid"], key=lambda key: order.index(folded(key)))
-    return SolverStudy(scenario), {key: checked["grid"][key] for key in keys}
+    stated = [
+        key
+        for key in vars(scenario)
+        if key in checked["parameters"] or len({getattr(s, key) for s in SCENARIOS.values()}) > 1
+    ]
+    return SolverStudy(scenario), {key: checked["grid"][key] for key in keys}, stated
 
 
-def _loop_study(
+def _bench_study(
     file: SweepFile, parameters: dict[str, Any], grid: Grid, path: Path
-) -> tuple[LoopStudy, Grid]:
+) -> tuple[LoopStudy, Grid, list[str]]:
     if file.scenario is not None:
         raise InputError(
             f"{path}: scenario",
@@ -155,11 +178,25 @@ def _loop_study(
     source = named if is_preset(named) else named_path(named, path.parent)
     with _blamed_on(f"{path}: bench "):
         bench = load_bench(source)
-    tables = bench_data(bench, defaults=True)
+    tables = bench_data(bench, defaults=True) | dict.fromkeys((BY_HAND, REGION))
+    changes = {_as_in(tables, key): value for key, value in parameters.items()}
+    grid = {_as_in(tables, key): values for key, values in grid.items()}
+    if BY_HAND in changes or not all(
+        isinstance(v, str) and v.strip() for v in grid.get(BY_HAND, [])
+    ):
+        cause = "It is a list of instructions, in [grid]."
+        raise InputError(f"{path}: {BY_HAND}", cause, 'Write it as ["Put the source at the door"].')
+    grid = dict(sorted(grid.items(), key=lambda item: item[0] != BY_HAND))  # the fewest pauses
+    own = ["name"] if is_preset(source) else dict(dotted(bench_data(bench)))
     with _blamed_on(f"{path}: "):
-        changes = {_as_in(tables, key): value for key, value in parameters.items()}
-        study = LoopStudy(override(bench, changes, "parameters"), file.cycles or 1)
-    return study, {_as_in(tables, key): values for key, values in grid.items()}
+        bench = changed_bench(bench, changes, path.parent, "parameters")
+        if file.repeats is None:
+            return LoopStudy(bench, file.cycles or 1, path.parent), grid, [*own, *changes]
+        if file.cycles is not None:
+            raise InputError("cycles", "A comparison has no cycles.", "Keep this or repeats.")
+        names = comparison_job(bench, file.methods, file.repeats).methods
+    study = ComparisonStudy(bench, len(names), path.parent, names, file.repeats)
+    return study, grid, [*own, *changes]
 
 
 def _as_in(table: Any, dotted_key: str) -> str:

@@ -6,27 +6,25 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any
 
 from hil.errors import InputError
-from hil.files.atomic import write_atomically
-from hil.files.documents import check_format, read_json
 from hil.files.folders import require_self_contained
 from hil.files.lock import exclusive
 from hil.files.tables import csv_line
+from hil.studies.description import DESCRIPTION, as_begun
 from hil.studies.plan import Sweep, Trial
 from hil.studies.trial import Outcome
 
-DESCRIPTION, RESULTS, SUMMARY = "sweep.json", "results.csv", "summary.csv"
+RESULTS, SUMMARY, TRIALS = "results.csv", "summary.csv", "trials"
 _SYNC_EVERY_S = 5.0
 
 
 class ResultsTable:
     def __init__(self, sweep: Sweep, file: IO[bytes], finished: int) -> None:
         self.finished = finished  # trials
-        self._sweep, self._file = sweep, file
+        self.sweep, self._file = sweep, file  # the sweep as it began
         self._synced_at = time.monotonic()
 
     def append(self, trial: Trial, outcome: Outcome) -> None:
@@ -40,13 +38,14 @@ class ResultsTable:
         self.finished += 1
 
     def _rows(self, trial: Trial, outcome: Outcome) -> Iterator[list[object]]:
-        sweep = self._sweep
+        sweep = self.sweep
         seconds = [outcome.seconds] if sweep.timed else []
         for step, keys in enumerate(_row_keys(sweep, trial)):
             if step < len(outcome.steps):
-                yield [*keys, "ok", *outcome.steps[step], *seconds, ""]
+                values = dict(zip(sweep.study.columns, outcome.steps[step], strict=True))
+                yield [*keys, "ok", *(values[column] for column in sweep.columns), *seconds, ""]
             else:
-                blanks = [None] * len(sweep.study.columns)
+                blanks = [None] * len(sweep.columns)
                 yield [*keys, outcome.status, *blanks, *seconds, _one_line(outcome.message)]
 
 
@@ -59,11 +58,16 @@ def open_results(sweep: Sweep, folder: Path) -> Iterator[ResultsTable]:
     require_self_contained(folder)
     _refuse_foreign_results(folder)
     with exclusive(folder / ".lock", "Another sweep is writing to this folder."):
-        _match_description(sweep, folder)
+        sweep = as_begun(sweep, folder)
         with (folder / RESULTS).open("a+b") as file:
             finished = _keep_finished_trials(sweep, file, folder / RESULTS)
             yield ResultsTable(sweep, file, finished)
             os.fsync(file.fileno())
+
+
+def trial_folder(folder: Path, number: int) -> Path:
+    """The run of a campaign's trial, counted from 1."""
+    return folder / TRIALS / f"{number:04d}"
 
 
 def read_rows(path: Path) -> Iterator[dict[str, str]]:
@@ -83,8 +87,7 @@ def _one_line(text: str) -> str:
 
 def _row_keys(sweep: Sweep, trial: Trial) -> Iterator[list[object]]:
     point = [grid_cell(value) for value in trial.point.values()]
-    for step in range(1, sweep.study.steps + 1):
-        yield [*point, trial.method, trial.seed, *[step] * len(sweep.step_columns)]
+    return ([*point, *keys] for keys in sweep.row_keys(trial))
 
 
 def _refuse_foreign_results(folder: Path) -> None:
@@ -92,23 +95,6 @@ def _refuse_foreign_results(folder: Path) -> None:
         if (folder / name).exists() and not (folder / DESCRIPTION).exists():
             cause = "It is there already, and is not a sweep's."
             raise InputError(folder / name, cause, "Choose another folder with --out.")
-
-
-def _match_description(sweep: Sweep, folder: Path) -> None:
-    path = folder / DESCRIPTION
-    ours = {"format": "fluidhil-sweep-results/1", "fluidhil": version("fluidhil")}
-    text = json.dumps(ours | sweep.description(), indent=2)
-    if not path.exists():
-        write_atomically(path, text + "\n")
-        return
-    stored = read_json(path)
-    check_format(stored, "sweep-results", path)
-    if changed := [key for key, value in json.loads(text).items() if stored.get(key) != value]:
-        raise InputError(
-            folder,
-            f"It holds the results of another sweep, which differs in: {', '.join(changed)}.",
-            "Choose another folder with --out, or delete this one.",
-        )
 
 
 def _keep_finished_trials(sweep: Sweep, file: IO[bytes], path: Path) -> int:

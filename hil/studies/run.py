@@ -4,13 +4,15 @@ import itertools
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError
 from hil.files.tables import write_csv
 from hil.loop.compilation import ensure_compiled
+from hil.records.frames import Results
+from hil.studies.campaign import Campaign, wait_for_enter
 from hil.studies.cluster import cluster_pool
 from hil.studies.load import load_sweep
 from hil.studies.local import local_pool
@@ -19,6 +21,7 @@ from hil.studies.plan import Sweep, Trial
 from hil.studies.results import RESULTS, SUMMARY, grid_cell, open_results
 from hil.studies.summary import summarise
 from hil.studies.trial import Job, Outcome, Pool
+from solver.methods import method_names
 
 log = logging.getLogger(__name__)
 
@@ -34,15 +37,31 @@ def run_sweep(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> list[dict[str, Any]]:
+    pause: Callable[[str], object] = wait_for_enter,
+) -> Results[dict[str, Any]]:
     """Run or carry on the sweep in a TOML file, and return the lines of its summary.
 
     `out` gets `results.csv` and `summary.csv`. Methods from `register_method` may be named.
+    `pause` is given each instruction of `by_hand`, and returns once it has been carried out.
     """
     plan = load_sweep(path)
-    with open_pool(workers, scheduler) as pool:
-        results = carry_out(plan, Path(out), pool)
-    return list(summarise(plan, results))
+    with open_runner(plan, workers, scheduler, Campaign(pause)) as runner:
+        results = carry_out(plan, Path(out), runner)
+    return Results(list(summarise(plan, results)), simulated=plan.study.simulated)
+
+
+def open_runner(
+    plan: Sweep, workers: int | None, scheduler: str | None, campaign: Campaign
+) -> AbstractContextManager[Pool | Campaign]:
+    if not plan.is_campaign:
+        return open_pool(workers, scheduler)
+    if scheduler is not None or workers not in (None, 1):
+        raise InputError(
+            "--workers" if scheduler is None else "--scheduler",
+            "There is one bench, so its trials run here, one at a time.",
+            "Leave it out.",
+        )
+    return nullcontext(campaign)
 
 
 def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
@@ -57,13 +76,20 @@ def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextMana
 
 
 def carry_out(
-    plan: Sweep, folder: Path, pool: Pool, progress: ShowProgress = lambda done, total: None
+    plan: Sweep,
+    folder: Path,
+    runner: Pool | Campaign,
+    progress: ShowProgress = lambda done, total: None,
 ) -> Path:
     """Fill in the folder's table and summary, and return the table's path."""
     with open_results(plan, folder) as table:
         progress(table.finished, len(plan))
-        remaining = itertools.islice(plan.trials(), table.finished, None)
-        for trial, outcome in _outcomes_in_order(plan, remaining, pool):
+        plan = table.sweep
+        if isinstance(runner, Campaign):
+            outcomes = runner.outcomes(plan, folder, table.finished)
+        else:
+            outcomes = _outcomes_in_order(plan, table.finished, runner)
+        for trial, outcome in outcomes:
             table.append(trial, outcome)
             progress(table.finished, len(plan))
         lines = summarise(plan, folder / RESULTS)
@@ -73,15 +99,15 @@ def carry_out(
     return folder / RESULTS
 
 
-def _outcomes_in_order(
-    plan: Sweep, trials: Iterator[Trial], pool: Pool
-) -> Iterator[tuple[Trial, Outcome]]:
-    packed = {method: pack_method(method) for method in plan.methods}
+def _outcomes_in_order(plan: Sweep, finished: int, pool: Pool) -> Iterator[tuple[Trial, Outcome]]:
+    trials = itertools.islice(plan.trials(), finished, None)
+    packed = {name: pack_method(name) for name in plan.methods if name in method_names()}
     under_way: deque[tuple[Trial, Callable[[], Outcome]]] = deque()
     while True:
         room = TRIALS_AHEAD_PER_WORKER * pool.size - len(under_way)
         for trial in itertools.islice(trials, room):
-            under_way.append((trial, pool.submit(Job(plan.study, trial, packed[trial.method]))))
+            needed = {trial.method: packed[trial.method]} if trial.method else packed
+            under_way.append((trial, pool.submit(Job(plan.study, trial, needed))))
         if not under_way:
             return
         trial, outcome = under_way.popleft()

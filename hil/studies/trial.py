@@ -20,7 +20,7 @@ MAX_MESSAGE_CHARACTERS = 500
 class Job:
     study: Study
     trial: Trial
-    packed_method: bytes | None  # its code, if it is the user's own
+    packed_methods: dict[str, bytes | None]  # the code of those that are the user's own
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ KILLED_ITS_WORKERS = Outcome(
 
 def run_job(job: Job) -> Outcome:
     """Raises only if this worker could run no trial of the method at all."""
-    unpack_method(job.trial.method, job.packed_method)
+    for name, packed in job.packed_methods.items():
+        unpack_method(name, packed)
     load_kernels()
     started = time.perf_counter()
     steps: list[Values] = []

@@ -20,18 +20,25 @@ def sweep(
     scheduler: SchedulerOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a grid of parameters, methods and seeds. Run it again to carry on after a stop."""
+    """Run a grid of parameters, methods and seeds. Run it again to carry on after a stop.
+
+    On a bench with real devices the trials take turns, and each is recorded as a run.
+    """
     from itertools import islice
 
-    from hil.cli.sweep_display import progress_bar, summary_table
+    from hil.cli.sweep_display import campaign_display, progress_bar, summary_table
     from hil.studies.load import load_sweep
-    from hil.studies.run import carry_out, open_pool
+    from hil.studies.run import carry_out, open_runner
     from hil.studies.summary import count_statuses, summarise
 
     plan = load_sweep(file)
     folder = out or file.with_name(f"{file.stem}-results")
-    with open_pool(workers, scheduler) as pool, progress_bar(file.name) as progress:
-        table = carry_out(plan, folder, pool, progress)
+    with (
+        campaign_display() as campaign,
+        open_runner(plan, workers, scheduler, campaign) as runner,
+        progress_bar(file.name, lines=plan.is_campaign) as progress,
+    ):
+        table = carry_out(plan, folder, runner, progress)
     if as_json:
         for line in summarise(plan, table):
             print_json(line)

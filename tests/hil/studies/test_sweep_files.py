@@ -94,13 +94,37 @@ def test_a_bad_file_is_refused_whole(loaded, text, message):
     assert "s.toml" in refusal.value.source
 
 
-def test_a_bench_with_real_devices_is_refused(loaded, tmp_path):
+@pytest.mark.parametrize(
+    ("enclosure", "text", "words"),
+    [
+        ("open", "", "transmitters stay off"),
+        ("open", "parameters.enclosure = 'cabled'", "may not change this"),
+        ("cabled", "grid.radios.jammer.uri = ['ip:127.0.0.9']", "may not change this"),
+        ("cabled", "grid.simulation.room.scatterers = [1, 2]", "would change nothing"),
+        ("cabled", "grid.by_hand = [1, 2]", "list of instructions"),
+        ("cabled", "grid.region_wavelengths = [1]", "box or a rail"),
+        ("cabled", "methods = ['random']", "repeats = 6"),
+    ],
+)
+def test_a_campaign_is_checked_before_any_device_is_opened(
+    enclosure, text, words, loaded, tmp_path
+):
     real = {f"radios.{name}.driver": "pluto" for name in ("receiver", "source", "jammer")}
     real |= {key.replace("driver", "uri"): f"ip:127.0.0.{n}" for n, key in enumerate(real, 1)}
-    real |= {"rigs.switch.driver": "switch", "rigs.switch.port": "unopened", "enclosure": "cabled"}
+    real |= {"rigs.switch.driver": "switch", "rigs.switch.port": "unopened", "enclosure": enclosure}
     (tmp_path / "lab.toml").write_text(bench_toml(load_bench("pixel", real)))
-    with pytest.raises(InputError, match="real devices"):
-        loaded("bench = 'lab.toml'")
+    with pytest.raises(InputError, match=words):
+        loaded(f"bench = 'lab.toml'\n{text}")
+
+
+def test_a_region_shrinks_about_its_centre_and_never_grows(loaded):
+    sweep = loaded("bench = 'stepper'\ngrid.region_wavelengths = [1, 3]")
+    bench = sweep.study.bench_at(next(sweep.points()))
+    half_mm = 500 * bench.wavelength_m
+    corners_mm = [mm for corner in bench.receiver.antennas[1].box_mm for mm in corner]
+    assert corners_mm == pytest.approx([-half_mm, -half_mm, half_mm, half_mm])
+    with pytest.raises(InputError, match=r"only 3\.02 wavelengths"):
+        loaded("bench = 'stepper'\ngrid.region_wavelengths = [3.1]")
 
 
 def test_the_manuals_examples_load_and_it_lists_every_parameter(loaded):

@@ -70,7 +70,9 @@ def test_a_table_cut_anywhere_is_finished_without_repeating_a_trial(tmp_path):
 
     def submit(job):
         jobs.append(job)
-        return lambda: Outcome("failed", ((job.trial.seed,) * 8,), "No pilot,\nnone.")
+        return lambda: Outcome(
+            "failed", ((job.trial.seed,) * len(plan.columns),), "No pilot,\nnone."
+        )
 
     plan = load_sweep(written(tmp_path, "bench = 'stepper'\ncycles = 2\nseeds = 3"))
     table = carry_out(plan, tmp_path / "out", Pool(1, submit))

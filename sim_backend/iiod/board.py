@@ -115,6 +115,8 @@ class Board:
         fill_ms = 1000 * self.rx.samples * self.rx.decimation / self.chips[0].rate_hz
         require(self.timeout_ms == 0 or fill_ms <= self.timeout_ms, errno.ETIMEDOUT)
         iq = self._queue.read(self.rx.samples)
+        if not all(chip.hears for chip in self.chips):
+            iq = np.zeros_like(iq)
         if len(iq) > (per_chip := self._model.channels_per_chip):
             turn = np.exp(1j * (self.chips[1].rx.phase_rad - self.chips[0].rx.phase_rad))
             iq = np.vstack([iq[:per_chip], iq[per_chip:] * turn])
@@ -153,7 +155,7 @@ class Board:
             self.emission = emission
 
     def _emission(self) -> Emission | None:
-        running = [not chip.tx.powered_down and chip.ensm_mode == "fdd" for chip in self.chips]
+        running = [chip.sends for chip in self.chips]
         if not any(running):
             return None
         per_chip = self._model.channels_per_chip

@@ -3,7 +3,8 @@
 import errno
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from random import Random
 
 from sim_backend.iiod.faults import ArmedFaults, Fault
@@ -16,6 +17,8 @@ MIN_BANDWIDTH_HZ = 200_000
 LO_STEP_HZ = 40e6 / 8_388_593
 RATES_THAT_READ_BACK_LOW = {4_000_000: 3_999_999}
 LAST_SYNC_STEP = 5
+MAX_FILTER_RATE_HZ = 122_880_000
+REFUSED_ASLEEP = ("hardwaregain", "sampling_frequency", "frequency", "powerdown")
 
 
 @dataclass
@@ -23,6 +26,7 @@ class Path:
     """What the receivers of a chip share, or its transmitters."""
 
     lo_hz: int
+    port: str
     bandwidth_hz: int = 18_000_000
     powered_down: bool = False
     phase_rad: float = 0.0  # of the oscillator, drawn whenever it is tuned
@@ -42,13 +46,14 @@ class Chip:
 
     def __init__(self, model: Model, faults: ArmedFaults, chance: Random) -> None:
         self._model, self._faults, self._chance = model, faults, chance
-        self.rx, self.tx = Path(2_400_000_000), Path(2_450_000_000)
+        self.rx, self.tx = Path(2_400_000_000, "A_BALANCED"), Path(2_450_000_000, "A")
         self.ports = [Port() for _ in range(model.channels_per_chip)]
         self.rate_hz = 30_720_000
         self.fir_decimation = 0  # none is loaded
         self.fir_enabled = False
         self.ensm_mode = "fdd"
         self.loopback = "0"
+        self.test_tone = "0"  # "2" puts it in the place of what is received
         self._next_sync_step = 0
         self._registers: dict[int, int] = {}
         self._register_address = 0
@@ -56,6 +61,14 @@ class Chip:
     @property
     def synchronised(self) -> bool:
         return self._next_sync_step > LAST_SYNC_STEP
+
+    @property
+    def hears(self) -> bool:
+        return self.rx.port == "A_BALANCED" and self.test_tone == "0"
+
+    @property
+    def sends(self) -> bool:
+        return self.tx.port == "A" and not self.tx.powered_down and self.ensm_mode == "fdd"
 
     @property
     def reported_rate_hz(self) -> int:
@@ -80,9 +93,25 @@ class Chip:
         }
         debug = {
             "loopback": stored(self, "loopback", one_of("0", "1", "2")),
+            "bist_tone": stored(self, "test_tone", _test_tone_mode),
             "direct_reg_access": Attribute(self._read_register, self._access_register),
         }
-        return Device(name, channels, attributes, debug)
+        return Device(name, list(map(self._refusing_asleep, channels)), attributes, debug)
+
+    def _refusing_asleep(self, channel: Channel) -> Channel:
+        def awake_only(write: Callable[[str], None]) -> Callable[[str], None]:
+            def checked(text: str) -> None:
+                require(self.ensm_mode != "sleep")
+                write(text)
+
+            return checked
+
+        guarded = {
+            name: replace(attribute, write=awake_only(attribute.write))
+            for name, attribute in channel.attributes.items()
+            if name in REFUSED_ASLEEP
+        }
+        return replace(channel, attributes={**channel.attributes, **guarded})
 
     def _oscillator(self, path: Path, range_hz: tuple[int, int]) -> dict[str, Attribute]:
         def tune(text: str) -> None:
@@ -134,11 +163,12 @@ class Chip:
             return min(max(int(text), MIN_BANDWIDTH_HZ), widest_hz)
 
         return {
+            "rf_port_select": stored(path, "port", str),
             "rf_bandwidth": stored(path, "bandwidth_hz", clamp),
             "rf_bandwidth_available": Attribute(lambda: f"[{MIN_BANDWIDTH_HZ} 1 {advertised_hz}]"),
             "sampling_frequency": Attribute(lambda: self.reported_rate_hz, self._set_rate),
             "sampling_frequency_available": Attribute(
-                lambda: f"[{self._min_rate_hz()} 1 {self._model.max_rate_hz}]"
+                lambda: f"[{self._min_rate_hz()} 1 {self._max_rate_hz()}]"
             ),
         }
 
@@ -150,8 +180,12 @@ class Chip:
     def _min_rate_hz(self) -> int:
         return MIN_RATE_WITHOUT_FIR_HZ // (self.fir_decimation if self.fir_enabled else 1)
 
+    def _max_rate_hz(self) -> int:
+        decimation = self.fir_decimation if self.fir_enabled else 1
+        return min(self._model.max_rate_hz, MAX_FILTER_RATE_HZ // decimation)
+
     def _set_rate(self, text: str) -> None:
-        require(self._min_rate_hz() <= int(text) <= self._model.max_rate_hz)
+        require(self._min_rate_hz() <= int(text) <= self._max_rate_hz())
         self.rate_hz = int(text)
         self._next_sync_step = 0
 
@@ -183,3 +217,8 @@ class Chip:
         self._register_address, *value = (int(word, 0) for word in text.split())
         if value:
             self._registers[self._register_address] = value[0]
+
+
+def _test_tone_mode(text: str) -> str:
+    mode, _frequency, _level, _mask = text.split()
+    return mode

@@ -3,6 +3,7 @@
 import errno
 import socket
 from contextlib import suppress
+from threading import Lock
 
 from sim_backend.iiod.board import MAX_BUFFER_BYTES, Board, Stream
 from sim_backend.iiod.faults import ArmedFaults, Fault
@@ -10,12 +11,17 @@ from sim_backend.iiod.sysfs import RefusedError, require
 
 VERSION = b"0.25.emulate\n"  # the client insists on a tag of seven characters
 MAX_LINE_BYTES = 1024
+RELEASE_PATIENCE_S = 0.25  # for us to notice that a client has let go of its context
 
 
 class Conversation:
     """A buffer belongs to the connection that opened it, and closes with it."""
 
-    def __init__(self, peer: socket.socket, board: Board, xml: bytes, faults: ArmedFaults) -> None:
+    def __init__(
+        self, peer: socket.socket, board: Board, xml: bytes, faults: ArmedFaults, interface: Lock
+    ) -> None:
+        self._interface = interface  # over USB, one context holds it
+        self.holds_interface = self._broken = False
         self._peer, self._board, self._xml, self._faults = peer, board, xml, faults
         self._incoming = peer.makefile("rb")
         self._open: set[Stream] = set()
@@ -29,13 +35,23 @@ class Conversation:
         finally:
             for stream in self._open:
                 self._board.close(stream)
+            if self.holds_interface:
+                self._interface.release()
+
+    def cut(self, for_good: bool) -> bool:
+        """True if it ends now. A context over USB is held, broken, until its client lets go."""
+        self._broken = True
+        ends = for_good or not self.holds_interface
+        with suppress(OSError):
+            self._peer.shutdown(socket.SHUT_RDWR if ends else socket.SHUT_WR)
+        return ends
 
     def _serve(self) -> None:
         while line := self._incoming.readline(MAX_LINE_BYTES):
             words = line.decode("ascii", "replace").split()
             if words == ["EXIT"]:
                 return
-            if Fault.HANG in self._faults:
+            if self._broken or Fault.HANG in self._faults:
                 self._stall()
             if words:
                 self._send(self._reply(words), may_be_late=words[0] in ("READ", "WRITE"))
@@ -64,6 +80,9 @@ class Conversation:
     def _control(self, words: list[str]) -> bytes | None:
         match words:
             case ["PRINT"]:
+                if Fault.ONE_CONTEXT in self._faults:
+                    self.holds_interface = self._interface.acquire(timeout=RELEASE_PATIENCE_S)
+                    require(self.holds_interface, errno.EBUSY)
                 return _counted(self._xml)
             case ["VERSION"]:
                 return VERSION

@@ -9,6 +9,9 @@ class Fault(StrEnum):
     TONE_LEFT_ON = "tone-left-on"
     FIR_LEFT_ON = "fir-left-on"
     DECIMATOR_LEFT_ON = "decimator-left-on"
+    LEFT_ASLEEP = "left-asleep"
+    SELF_TEST_LEFT_ON = "self-test-left-on"
+    OTHER_PORTS_LEFT_ON = "other-ports-left-on"
     # These strike at once.
     DROP = "drop"
     RESET = "reset"
@@ -24,6 +27,7 @@ class Fault(StrEnum):
     TX_GAIN_STUCK = "tx-gain-stuck"
     HANG = "hang"
     UNPLUG = "unplug"
+    ONE_CONTEXT = "one-context"  # as over USB
 
 
 class ArmedFaults:

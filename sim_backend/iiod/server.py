@@ -1,8 +1,8 @@
 """An emulated radio, served on a loopback port."""
 
+import secrets
 import socket
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from random import Random
@@ -17,6 +17,7 @@ from sim_backend.iiod.models import MODELS, ModelName
 from sim_backend.iiod.sysfs import Device, context_xml
 
 LOOPBACK = "127.0.0.1"
+LEFT_BEHIND = [fault for fault in Fault if "left" in fault]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class IiodEmulator:
         self._model, self._faults = MODELS[model], ArmedFaults()
         self._boot = partial(Board, self._model, air, self._faults, Random(0), extras)
         self._lock = Lock()
-        self._peers: dict[socket.socket, Thread] = {}
+        self._interface = Lock()
+        self._conversations: dict[Conversation, Thread] = {}
 
     def __enter__(self) -> Self:
         self._board = self._boot()
@@ -53,7 +55,7 @@ class IiodEmulator:
         self.uri = f"ip:{LOOPBACK}:{port}"
         identity = {
             "hw_model": self._model.hw_model,
-            "hw_serial": f"emulated-{port}",
+            "hw_serial": f"emulated-{secrets.token_hex(4)}",
             "fw_version": "emulated",
             "ad9361-phy,model": self._model.chip_name,
         }
@@ -67,7 +69,7 @@ class IiodEmulator:
         self._acceptor.join()
         self._listener.close()
         with self._lock:
-            self._cut_connections()
+            self._cut_connections(for_good=True)
             self._board.power_off()
 
     @property
@@ -94,7 +96,7 @@ class IiodEmulator:
         """Make something go wrong. An unknown name raises ValueError."""
         fault = Fault(fault)
         with self._lock:
-            if fault in (Fault.TONE_LEFT_ON, Fault.FIR_LEFT_ON, Fault.DECIMATOR_LEFT_ON):
+            if fault in LEFT_BEHIND:
                 _leave_behind(self._board, fault)
             else:
                 self._faults.arm(fault)
@@ -118,22 +120,22 @@ class IiodEmulator:
                 if Fault.UNPLUG in self._faults:
                     peer.close()
                     continue
-                thread = Thread(target=self._talk, args=(peer, self._board), daemon=True)
-                self._peers[peer] = thread
+                talk = Conversation(peer, self._board, self._xml, self._faults, self._interface)
+                thread = Thread(target=self._talk, args=(peer, talk), daemon=True)
+                self._conversations[talk] = thread
                 thread.start()
 
-    def _talk(self, peer: socket.socket, board: Board) -> None:
+    def _talk(self, peer: socket.socket, conversation: Conversation) -> None:
         try:
             with peer:
-                Conversation(peer, board, self._xml, self._faults).run()
+                conversation.run()
         finally:
-            del self._peers[peer]
+            del self._conversations[conversation]
 
-    def _cut_connections(self) -> None:
-        for peer, thread in self._peers.copy().items():
-            with suppress(OSError):
-                peer.shutdown(socket.SHUT_RDWR)
-            thread.join()
+    def _cut_connections(self, for_good: bool = False) -> None:
+        for conversation, thread in self._conversations.copy().items():
+            if conversation.cut(for_good):
+                thread.join()
 
 
 def _leave_behind(board: Board, fault: Fault) -> None:
@@ -145,6 +147,12 @@ def _leave_behind(board: Board, fault: Fault) -> None:
                     tone.scale = 0.25
             elif fault is Fault.FIR_LEFT_ON:
                 chip.fir_decimation, chip.fir_enabled, chip.rate_hz = 4, True, 600_000
+            elif fault is Fault.LEFT_ASLEEP:
+                chip.ensm_mode = "sleep"
+            elif fault is Fault.SELF_TEST_LEFT_ON:
+                chip.test_tone = "2"
+            elif fault is Fault.OTHER_PORTS_LEFT_ON:
+                chip.rx.port, chip.tx.port = "B_BALANCED", "B"
             else:
                 board.rx.decimation = board.tx.decimation = 8
         board.radiate()

@@ -17,3 +17,28 @@ class HaltedError(DeviceError):
 
     def __init__(self, device: str, cause: str = "Stopped on request.", remedy: str = "") -> None:
         super().__init__(device, cause, remedy or "Start again when it is safe.")
+
+
+class SilenceError(DeviceError):
+    """A radio could not be confirmed silent. It takes the place of any other error or stop."""
+
+    REMEDY = "It may still be transmitting: disconnect its power."
+
+    @classmethod
+    def because(cls, device: str, why: str) -> "SilenceError":
+        return cls(device, f"It could not be silenced. {why}", cls.REMEDY)
+
+    def after(self, earlier: BaseException | None) -> "SilenceError":
+        """An error that also tells of the failure that came before, unless that was a stop."""
+        if isinstance(earlier, SilenceError) and (
+            earlier.device == self.device or f"{self.device}: {self.cause}" in earlier.remedy
+        ):
+            # A copy, since raising one exception twice can make `ExitStack` loop for ever.
+            return SilenceError(earlier.device, earlier.cause, earlier.remedy)
+        cause = getattr(earlier, "cause", str(earlier))
+        if not isinstance(earlier, Exception) or cause == "Stopped on request.":
+            return self
+        if getattr(earlier, "device", None) == self.device and cause in self.cause:
+            remedy = getattr(earlier, "remedy", "")
+            return SilenceError(self.device, self.cause, f"{self.remedy} {remedy}")
+        return SilenceError(self.device, self.cause, f"{self.remedy} Before that: {earlier}")

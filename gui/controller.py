@@ -16,6 +16,7 @@ from gui.pacing import Pacer
 from gui.recording import recording
 from gui.sources import Opened, open_bench, open_source
 from gui.worker import Worker
+from hil import SilenceError
 from hil.bench.load import override
 from hil.bench.model import Bench, End
 from hil.errors import InputError
@@ -47,6 +48,7 @@ class Controller:
         self.cycles: int | None = None
         self.fault: Fault | None = None
         self.failed_devices: frozenset[str] = frozenset()
+        self.unsilenced: dict[str, str] = {}  # each radio's error, until it is acknowledged
         self.request: str | None = None  # what a job is waiting for the user to do
         self.homed = self.paused = False
         self.run_folder: Path | None = None
@@ -183,6 +185,11 @@ class Controller:
         self.fault = Fault(explained(error))
         self._feed.say(self.fault.text, "error")
         self.failed_devices |= devices_named(error, self.state.bench)
+        if isinstance(error, SilenceError):
+            self.unsilenced = self.unsilenced | {error.device: str(error)}
+
+    def acknowledge_unsilenced(self) -> None:
+        self.unsilenced = {}
 
     def dismiss_fault(self) -> None:
         self.fault = None
@@ -237,6 +244,8 @@ class Controller:
             self._session = session
             self._feed.amend(devices=session.devices_described, transmitting=False)
             self._feed.say("Connected.")
+            for warning in session.devices.warnings:
+                self._feed.say(warning, "warning")
             if self._interferer:
                 session.devices.place_interferer(self._interferer)
         session.speedup, session.settings = self.pacer.speedup, self.settings
@@ -295,19 +304,9 @@ class Controller:
         if session := self._session:
             self.pacer.follow(session, event)
 
-    def _silence_again(self, session: Session) -> None:
-        """A stop passes over a radio that does not answer. This names it."""
-        try:
-            with session.working(rearm=False):
-                pass
-        except Exception as error:
-            self.report(error)
-
     def _tidy(self) -> None:
         self.paused, self.request = False, None
         self._feed.amend(progress=None, target=None)
-        if self._session and self.state.transmitting and not self.failed_devices:
-            self._silence_again(self._session)
         if self.failed_devices:
             self._disconnect()
         elif session := self._session:

@@ -66,7 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         controller.start()
     else:
         controller.prepare_solver()
-    sys.exit(app.exec())
+    status = app.exec()
+    for text in controller.unsilenced.values():  # a signal closed the window over the alarm
+        print(f"Error: {text}", file=sys.stderr)
+        status = EXIT_FAILED
+    sys.exit(status)
 
 
 def application() -> "QApplication":
@@ -108,7 +112,7 @@ def _guard(window: "MainWindow") -> None:
         window.controller.report(error)
 
     sys.excepthook = stop_and_report  # PyQt would otherwise abort
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: window.close_soon())
 

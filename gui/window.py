@@ -8,6 +8,7 @@ from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QDialog, QDockWidget, QMainWindow, QToolBar, QWidget, qApp
 
 from gui import theme
+from gui.alarm import SilenceAlarm
 from gui.controller import Controller
 from gui.controls import Controls
 from gui.menus import Menus
@@ -65,7 +66,8 @@ class MainWindow(QMainWindow):
         self.antennas.aimed.connect(self.controls.aim)
         self.beampattern.interferer_placed.connect(controller.place_interferer)
         self._drawn_s = dict.fromkeys((self.beampattern, self.run_bar, *panels.values()), 0.0)
-        self._closing = False
+        self._closing = self._unattended = False
+        self.alarm = SilenceAlarm(controller, self)
         self._restore_layout()
         self.draw_everything()
         self._timer = QTimer(self)
@@ -110,18 +112,19 @@ class MainWindow(QMainWindow):
 
     def close_soon(self) -> None:
         """For a signal handler, which may interrupt anything, even a repaint."""
-        self._closing = True
+        self._closing = self._unattended = True
 
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:
         """Esc stops the bench from anywhere, even with a menu or a dialog open."""
         if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Escape:
             self.controller.stop()
+            return self.alarm.isVisible()  # pressing it again must not dismiss that
         return False
 
     def closeEvent(self, event: QCloseEvent) -> None:  # type: ignore[override]
         """The window stays, and responds, until the devices are safe and the run is on disk."""
         self._closing = True
-        event.setAccepted(self.controller.shut_down())
+        event.setAccepted(self._may_close())
         if event.isAccepted():
             self._settings.setValue("geometry", self.saveGeometry())
             self._settings.setValue("docks", self.saveState(LAYOUT_VERSION))
@@ -131,8 +134,12 @@ class MainWindow(QMainWindow):
             for dialog in self.findChildren(QDialog):
                 dialog.close()
 
+    def _may_close(self) -> bool:
+        released = self.controller.shut_down()
+        return released and (self._unattended or not self.controller.unsilenced)
+
     def _frame(self) -> None:
-        if self._closing and self.controller.shut_down():
+        if self._closing and self._may_close():
             self.close()
             return
         self._refresh_surround()
@@ -154,6 +161,7 @@ class MainWindow(QMainWindow):
         controller = self.controller
         self.scrubber.refresh()
         self.banner.refresh()
+        self.alarm.refresh()
         self.menus.refresh()
         self._timeline_bar.setVisible(controller.timeline is not None)
         self.setWindowTitle(f"{controller.opened.name} – fluidhil")

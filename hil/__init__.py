@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from drivers.config import RadioConfig, RigConfig
-    from drivers.errors import DeviceError, HaltedError
+    from drivers.errors import DeviceError, HaltedError, SilenceError
     from drivers.findings import Finding
     from drivers.protocols import Pose, Radio, Rig, Stage, Tuning
     from drivers.registry import register_radio, register_rig, register_stage
@@ -64,6 +64,7 @@ __all__ = [
     "Run",
     "RunError",
     "Scenario",
+    "SilenceError",
     "Stage",
     "Tbs",
     "Tuning",
@@ -91,7 +92,7 @@ __all__ = [
 
 _HOMES = {
     "drivers.config": ("RadioConfig", "RigConfig"),
-    "drivers.errors": ("DeviceError", "HaltedError"),
+    "drivers.errors": ("DeviceError", "HaltedError", "SilenceError"),
     "drivers.findings": ("Finding",),
     "drivers.protocols": ("Pose", "Radio", "Rig", "Stage", "Tuning"),
     "drivers.registry": ("register_radio", "register_rig", "register_stage"),

@@ -47,6 +47,7 @@ def main() -> None:
         status = _exit_status(error)
         if status is None:
             raise
+        _sound_the_alarm(error)
         notices.print(f"Error: {_explain(error)}")
         sys.exit(status)
 
@@ -100,6 +101,8 @@ def _hear_signals() -> None:
     # A script's background job inherits SIGINT ignored, yet it must be able to stop a transmitter.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, _unwind)
+    if hasattr(signal, "SIGBREAK"):  # Windows' Ctrl-Break
+        signal.signal(signal.SIGBREAK, _unwind)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup
         signal.signal(signal.SIGHUP, _unwind)
 
@@ -118,6 +121,15 @@ def _exit_status(error: Exception) -> int | None:
     if isinstance(error, FluidhilError | DeviceError | InfeasibleError | OSError | MemoryError):
         return EXIT_FAILED
     return EXIT_FAILED if plugins.place_of(error) else None
+
+
+def _sound_the_alarm(error: Exception) -> None:
+    from drivers.errors import SilenceError
+
+    if isinstance(error, SilenceError):
+        notices.bell()
+        alarm = "DANGER: A RADIO MAY STILL BE TRANSMITTING. DISCONNECT ITS POWER NOW."
+        notices.print(f"\n{alarm}\n", style="bold white on red")
 
 
 def _explain(error: Exception) -> str:

@@ -4,13 +4,13 @@ import logging
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
-from typing import cast
+from functools import partial, reduce
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, SilenceError
 from drivers.motion.mover import Mount, Mover
 from drivers.protocols import Pose, Radio, Rig
-from drivers.radios.pluto.claim import ClaimedError
+from drivers.radios.claim import ClaimedError
+from drivers.radios.guard import LEFT_ON, GuardedRadio
 from drivers.registry import SIMULATED, Device, radio_drivers, rig_drivers
 from hil.bench.checks import require_drivers
 from hil.bench.model import Bench, End
@@ -19,8 +19,9 @@ from hil.errors import InputError
 from hil.loop.events import Event
 from hil.station import simulation
 from hil.station.mirror import MirroredRig
-from hil.station.senders import WatchingReceiver
 from sim_backend.clock import Clock
+
+log = logging.getLogger(__name__)
 
 
 class Devices:
@@ -31,7 +32,8 @@ class Devices:
     ) -> None:
         require_drivers(bench)
         self._bench, self._tbs_antennas = bench, tbs_antennas
-        self._senders: dict[str, Radio] = {}
+        self._guarded: dict[str, GuardedRadio] = {}
+        self.warnings: list[str] = []  # from opening, and already logged
         self.clock = Clock(speedup)
         self.world = simulation.build_world(bench, seed) if bench.simulated else None
 
@@ -41,10 +43,14 @@ class Devices:
             return simulation.simulated_radio(
                 self.world, bench, name, self.clock, self._tbs_antennas
             )
-        radio = radio_drivers()[config.driver].open(name, config, tuning(bench, name))
+        opener = partial(radio_drivers()[config.driver].open, name, config, tuning(bench, name))
+        address = f"{config.driver} {config.uri or name}"
+        self._guarded[name] = radio = GuardedRadio(name, address, opener)
         if name == bench.receiver.radio:
-            return cast(Radio, WatchingReceiver(radio, self._senders.values()))
-        self._senders[name] = radio
+            radio.senders = self._guarded.values()  # it may be one itself
+        if radio.was_left_on:
+            self.warnings.append(f"{name}: {LEFT_ON} It has now been silenced.")
+            log.warning("%s", self.warnings[-1])
         return radio
 
     def rig(self, name: str) -> Rig:
@@ -90,22 +96,28 @@ def open_devices(
         except DeviceError as error:
             failures.append(error)
     if failures:
-        raise failures[0]
+        raise reduce(_foremost, failures)
     return radios, {name: keep_open(devices.rig(name), stack) for name in bench.rigs}
 
 
+def _foremost(earlier: DeviceError, later: DeviceError) -> DeviceError:
+    return later.after(earlier) if isinstance(later, SilenceError) else earlier
+
+
 def keep_open(device: Device, stack: ExitStack) -> Device:
-    """Close it with the stack. A failure that would hide an earlier one is only logged."""
+    """Close it with the stack. Only a radio left on comes before an earlier failure."""
 
     def close(_kind: object, raised: BaseException | None, _traceback: object) -> None:
         first = raised or sys.exception()
         try:
             device.close()
+        except SilenceError as error:
+            raise error.after(first) from first
         except DeviceError as error:
             if first is None:
                 raise
             if error.remedy not in str(first) or error.device != getattr(first, "device", None):
-                logging.getLogger(__name__).error("%s", error)
+                log.error("%s", error)
 
     stack.push(close)
     return device

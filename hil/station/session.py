@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple, replace
 from typing import Any, Self
 
-from drivers.errors import HaltedError
+from drivers.errors import HaltedError, SilenceError
 from drivers.motion.mover import attempt_all
 from hil.bench.calibration import load_calibration, require_same_radio
 from hil.bench.load import override
@@ -58,6 +58,21 @@ def settings_of(bench: Bench) -> Settings:
             f"{suggestion(method, method_names())} {HOW_TO_LOAD}",
         )
     return Settings(method, bench.transmitter.power_dbm, bench.loop.uncertainty_deg)
+
+
+def _make_safe(instrument: Instrument, failure: BaseException | None = None) -> None:
+    """Halt and silence side by side, so that a dead device does not hold up the rest."""
+    unsilenced: list[SilenceError] = []
+
+    def silence() -> None:
+        try:
+            instrument.transmitters.silence()
+        except SilenceError as error:
+            unsilenced.append(error)
+
+    attempt_all([instrument.halt, silence])
+    if unsilenced:
+        raise unsilenced[0].after(failure) from failure
 
 
 class Session:
@@ -207,10 +222,13 @@ class Session:
             return instrument.measure(None, beams, self.settings.power_dbm, 0, "sounding")
 
     def stop(self) -> None:
-        """The emergency stop. Whatever is under way raises `StoppedError`."""
+        """The emergency stop. Whatever is under way raises `StoppedError`.
+
+        If a radio cannot be confirmed silent, both that and this raise `SilenceError`.
+        """
         self.control.stop()
         if instrument := self._instrument:
-            attempt_all([instrument.halt, instrument.transmitters.silence])
+            _make_safe(instrument)
 
     def pause(self) -> None:
         self.control.set_paused(True)
@@ -243,7 +261,7 @@ class Session:
             instrument.transmitters.silence()
             raise
         except BaseException as error:
-            attempt_all([instrument.halt, instrument.transmitters.silence])
+            _make_safe(instrument, error)
             if isinstance(error, HaltedError):
                 raise StoppedError from error
             raise

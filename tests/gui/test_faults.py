@@ -47,6 +47,12 @@ def test_a_transmitter_lost_on_the_air_is_not_shown_as_off(launch, emulation):
     user.settle()
     assert "UNKNOWN" in user.bar.light.text()
     assert "source" in user.window.banner.message.text()
+    alarm = user.window.alarm
+    assert "source: It could not be silenced" in alarm.informativeText()
+    user.press(Qt.Key_Escape)
+    assert not user.window.close()
+    assert alarm.isVisible()
+    user.click(alarm.buttons()[0])
     user.wait(user.window.close)
 
 

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import DeviceError
 from drivers.protocols import Samples, Tuning
+from drivers.radios.requests import check_transmission
 
 DAC_PEAK_COUNTS = 2**14  # what I or Q at 1.0 becomes: 6 dB under the converter's full scale
 DAC_STEP_COUNTS = 16  # it takes the upper 12 bits of 16
@@ -20,6 +20,7 @@ TX_GAIN_STEP_DB = 0.25
 RATE_RANGE_HZ = (521e3, 61.44e6)
 BANDWIDTH_RANGE_HZ = (200e3, 56e6)
 MAX_CHANNELS = 4
+DAMAGE_DBM = 2.5  # at a receive socket
 MAX_BUFFER_BYTES = 64 * 2**20
 BYTES_PER_SAMPLE = 4
 SAMPLES_PER_DMA_WORD = 2  # a buffer that ends in part of a word is cut short
@@ -64,37 +65,12 @@ def require_within(
         )
 
 
-def check_capture(name: str, tuning: Tuning, samples: int) -> None:
-    if tuning.rx_channels == 0:
-        raise DeviceError(name, "It is set up only to transmit.", "Give it a receive channel.")
-    most = _most_samples(tuning.rx_channels)
-    if not isinstance(samples, Integral) or not 1 <= samples <= most:
-        raise DeviceError(
-            name,
-            f"A capture of {samples} samples on {tuning.rx_channels} channel(s) was asked for, "
-            "and each must come from one buffer of at most 64 MiB.",
-            f"Ask for a whole number from 1 to {most}.",
-        )
-
-
 def prepare_transmission(
     name: str, tuning: Tuning, waveforms: Samples, gains_db: Sequence[float]
 ) -> Transmission:
     """Check a request to transmit, and round it to the converter's and the attenuator's steps."""
-    waveforms, channels = np.asarray(waveforms), tuning.tx_channels
-    if channels == 0:
-        remedy = "Give it a transmit channel, on a cabled or shielded bench only."
-        raise DeviceError(name, "It is set up never to transmit.", remedy)
-    if waveforms.ndim != 2 or not len(waveforms) == len(gains_db) == channels:
-        raise DeviceError(
-            name,
-            f"It got waveforms of shape {waveforms.shape} and {len(gains_db)} gain(s) "
-            f"for {channels} transmit channel(s).",
-            "Give one row of samples and one gain for each channel.",
-        )
-    if not all(gain <= 0 for gain in gains_db):
-        cause = f"The transmit gains are {', '.join(f'{gain:g}' for gain in gains_db)} dB."
-        raise DeviceError(name, cause, f"Choose gains from {MIN_TX_GAIN_DB} to 0 dB.")
+    waveforms = np.asarray(waveforms)
+    check_transmission(name, tuning, waveforms, gains_db)
     steps = (round(max(float(gain), MIN_TX_GAIN_DB) / TX_GAIN_STEP_DB) for gain in gains_db)
     return Transmission(_dac_counts(name, waveforms), tuple(n * TX_GAIN_STEP_DB for n in steps))
 
@@ -102,13 +78,9 @@ def prepare_transmission(
 def _dac_counts(name: str, waveforms: Samples) -> NDArray[np.complex64]:
     channels, period = waveforms.shape
     repeats = SAMPLES_PER_DMA_WORD // math.gcd(period, SAMPLES_PER_DMA_WORD)
-    if not 1 <= period * repeats <= _most_samples(channels):
-        cause = f"A waveform of {period} samples cannot fill one buffer of at most 64 MiB."
+    if period * repeats > _most_samples(channels):
+        cause = f"A waveform of {period} samples does not fit one buffer of at most 64 MiB."
         raise DeviceError(name, cause, f"Use an even length from 2 to {_most_samples(channels)}.")
-    peak = np.maximum(np.abs(waveforms.real).max(), np.abs(waveforms.imag).max())
-    if not peak <= 1 + 1e-6:  # scaling to a peak of 1 may round just past it
-        cause = f"The waveform's I or Q reaches {peak:g}."
-        raise DeviceError(name, cause, "Scale it so that both are finite and within ±1.")
     levels = np.round(waveforms.astype(np.complex64) * (DAC_PEAK_COUNTS // DAC_STEP_COUNTS))
     return np.tile(levels * DAC_STEP_COUNTS, repeats)
 

@@ -12,7 +12,7 @@ import numpy as np
 from drivers.errors import DeviceError
 from drivers.protocols import Samples
 from drivers.radios.pluto.board import Board, write
-from drivers.radios.pluto.library import connect
+from drivers.radios.pluto.library import connect, disconnect
 from drivers.radios.pluto.limits import (
     ADC_BITS,
     BYTES_PER_SAMPLE,
@@ -33,13 +33,19 @@ class Link:
     """
 
     def __init__(self, name: str, uri: str, timeout_s: float) -> None:
-        self.board = Board.find(name, connect(uri, timeout_s))
-        self._uri = uri
+        context = connect(uri, timeout_s)
+        try:
+            self.board = Board.find(name, context)
+        except BaseException:
+            disconnect(context)
+            raise
+        self._name, self._uri = name, uri
         self._timeout_s = timeout_s
         self._extra_time_s = 0.0
         self.sdr: Any = None
         self._rx_buffer: Any = None
         self._rx_buffer_lock = RLock()  # a buffer must not be cancelled while it is destroyed
+        self._receiving = self._abandoned = False
 
     def take_over(self, patience_s: float) -> None:
         """Raise EBUSY, having changed nothing, if another client has a buffer open."""
@@ -60,11 +66,14 @@ class Link:
 
     def receive(self, channels: int, samples: int) -> Samples:
         """Read from a new buffer, since one left open would serve old blocks first."""
-        sdr = self.sdr
-        sdr.rx_enabled_channels = list(range(channels))
-        sdr.rx_buffer_size = samples + -samples % SAMPLES_PER_DMA_WORD
-        healthy = False
+        with self._rx_buffer_lock:
+            if self._abandoned:
+                raise OSError(errno.ECONNRESET, "the connection was replaced")
+            self._receiving = True
+        sdr, healthy = self.sdr, False
         try:
+            sdr.rx_enabled_channels = list(range(channels))
+            sdr.rx_buffer_size = samples + -samples % SAMPLES_PER_DMA_WORD
             # The steps of `sdr.rx`, but the buffer can be cancelled and is converted in one pass.
             sdr._rx_init_channels()
             buffer = self._rx_buffer = sdr._rxbuf
@@ -73,14 +82,16 @@ class Link:
             healthy = True
         finally:
             with self._rx_buffer_lock:
-                _destroy(self._rx_buffer, politely=healthy)
-                self._rx_buffer = None
+                _destroy(sdr._rxbuf, politely=healthy)
+                self._rx_buffer, self._receiving = None, False
                 sdr.rx_destroy_buffer()
+                if self._abandoned:
+                    self._disconnect()
         if sample_bytes != channels * BYTES_PER_SAMPLE:  # iiod merges its clients' channels
             raise OSError(errno.EBUSY, "another client is receiving")
         if (received := len(data) // sample_bytes) < samples:
             cause = f"It sent {received} samples of the {samples} asked for."
-            raise DeviceError(self.board.name, cause, "Check its cable and its power supply.")
+            raise DeviceError(self._name, cause, "Check its cable and its power supply.")
         return _to_samples(data, channels, samples)
 
     def load(self, transmission: Transmission) -> None:
@@ -113,6 +124,7 @@ class Link:
         """Take every step towards silence, even if the radio refuses one, and read them back."""
         board = self.board
         _each_despite_refusals(
+            *(partial(_wake, chip) for chip in board.chips),
             *(partial(write, part, "hardwaregain", MIN_TX_GAIN_DB) for part in board.transmitters),
             # Closing the buffer hands the converter to the tone generators, so they go first.
             *(partial(write, tone, "scale", 0) for tone in board.tones),
@@ -128,11 +140,19 @@ class Link:
             board.confirm("transmit oscillator's power-down", oscillator, "powerdown", 1)
 
     def abandon(self) -> None:
-        """Drop the buffers without waiting for the radio. A `receive` under way fails at once."""
+        """Let go without waiting for the radio. A `receive` under way fails, and then lets go."""
         self._stop_waveform(politely=False)
         with self._rx_buffer_lock:
+            already, self._abandoned = self._abandoned, True
             if self._rx_buffer is not None and self._rx_buffer._buffer is not None:
                 self._rx_buffer.cancel()
+            if not (already or self._receiving):
+                self._disconnect()
+
+    def _disconnect(self) -> None:
+        disconnect(self.board.context)
+        del self.board  # its parts now point at freed memory
+        self.sdr = None
 
     def _stop_waveform(self, politely: bool) -> None:
         if self.sdr is not None:
@@ -158,6 +178,12 @@ def _open_pyadi(board: Board, uri: str) -> Any:
     sdr._ctx = board.context
     sdr.__init__(uri)
     return sdr
+
+
+def _wake(chip: Any) -> None:
+    """A sleeping chip refuses gains and oscillators. In "alert" it takes them in silence."""
+    if chip.attrs["ensm_mode"].value in ("sleep", "wait"):
+        write(chip, "ensm_mode", "alert")
 
 
 def _is_free(device: Any) -> bool:

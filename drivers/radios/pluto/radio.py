@@ -1,13 +1,11 @@
 """A PlutoSDR or an FMCOMMS5 as a `Radio`. libiio loads only when one is opened."""
 
-import math
-import weakref
 from collections.abc import Sequence
 
-from drivers.errors import DeviceError
 from drivers.protocols import Samples, Tuning
-from drivers.radios.pluto import exits, limits
-from drivers.radios.pluto.library import check_library
+from drivers.radios import requests
+from drivers.radios.pluto import limits
+from drivers.radios.pluto.library import check_library, require_port_support
 from drivers.radios.pluto.session import Session
 
 
@@ -19,10 +17,9 @@ class PlutoRadio:
         limits.check_tuning(name, tuning)
         self._name, self._uri = name, uri
         self._versions = check_library()
+        require_port_support(name, uri)
         self._session = Session(name, uri, tuning, timeout_s)
         self._session.open()
-        # The session outlives this object, so the collector never frees libiio's objects itself.
-        weakref.finalize(self, exits.close_unattended, self._session.close)
 
     @property
     def name(self) -> str:
@@ -37,19 +34,18 @@ class PlutoRadio:
         return self._session.rx_gain_range_db
 
     def describe(self) -> dict[str, str]:
-        return {"model": "AD936x", **self._session.identity, "uri": self._uri, **self._versions}
+        fixed = {"model": "AD936x", "uri": self._uri, "damage_dbm": f"{limits.DAMAGE_DBM:g}"}
+        return fixed | self._session.identity | self._versions
 
     def set_rx_gain(self, gain_db: float) -> float:
-        low, high = self.rx_gain_range_db
-        if math.isnan(gain_db):
-            remedy = f"Choose one from {low:g} to {high:g} dB."
-            raise DeviceError(self._name, "The receive gain is not a number.", remedy)
-        step_db = round(min(max(gain_db, low), high))
+        step_db = round(requests.nearest_rx_gain_db(self._name, gain_db, self.rx_gain_range_db))
         self._session.set_rx_gain(step_db)  # raises unless it reads back as this
         return float(step_db)
 
     def capture(self, samples: int) -> Samples:
-        limits.check_capture(self._name, self.tuning, samples)
+        requests.check_capture(
+            self._name, self.tuning, samples, limits.MAX_BUFFER_BYTES, limits.BYTES_PER_SAMPLE
+        )
         return self._session.capture(int(samples))
 
     def transmit(self, waveforms: Samples, gains_db: Sequence[float]) -> None:

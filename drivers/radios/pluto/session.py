@@ -1,26 +1,28 @@
 """A radio held for one run, across as many connections as that takes."""
 
 import errno
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from threading import Lock, RLock
 from typing import TypeVar
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, SilenceError
 from drivers.protocols import Samples, Tuning
-from drivers.radios.pluto import exits, settings
+from drivers.radios.claim import Claim
+from drivers.radios.pluto import settings
 from drivers.radios.pluto.board import read_range
-from drivers.radios.pluto.claim import Claim
+from drivers.radios.pluto.failures import explain
 from drivers.radios.pluto.limits import Transmission
-from drivers.radios.pluto.link import Link
+from drivers.radios.pluto.link import BUSY_POLL_S, Link
 
 T = TypeVar("T")
 
 FIRST_RX_GAIN_DB = 20
 SILENCE_PATIENCE_S = 0.1  # for the connection in use, before a second one is opened
 LINK_ERRORS = (OSError, ValueError, LookupError)  # the last two come of a damaged reply
-UNPLUG = "It may still be transmitting: disconnect its power."
+RELEASE_PATIENCE_S = 1.0  # for a capture on another thread to let go of a dropped connection
 
 
 class Session:
@@ -44,11 +46,13 @@ class Session:
         self._capture_lock = Lock()
 
     def open(self) -> None:
-        exits.register(self.close)
         try:
             self._with_retry(self._connect_now)
-        except BaseException:
-            self._release()
+        except BaseException as failure:
+            try:
+                self.close()
+            except SilenceError as error:
+                raise error.after(failure) from None
             raise
 
     def set_rx_gain(self, gain_db: float) -> None:
@@ -98,19 +102,18 @@ class Session:
         self._transmission = None
         if not self._control_lock.acquire(timeout=SILENCE_PATIENCE_S):
             if self._owned:
-                _failure_of(self._mute_afresh)
+                _failure_of(self._mute_afresh)  # over USB this is refused, and we wait our turn
             self._control_lock.acquire()
         try:
             self._transmission = None
             failure = self._mute() if self._owned else None
             if failure and self._may_radiate:
-                cause = f"It could not be silenced. {self._explain(failure).cause}"
-                raise DeviceError(self._name, cause, UNPLUG)
+                why = explain(self._name, self._uri, failure).cause
+                raise SilenceError.because(self._name, why)
         finally:
             self._control_lock.release()
 
     def close(self) -> None:
-        # After Ctrl-C in here the radio stays registered, and is closed again at exit.
         self._closed = True
         try:
             self.silence()
@@ -137,27 +140,13 @@ class Session:
         return iq
 
     def _with_retry(self, work: Callable[[], T]) -> T:
-        """Try twice if the link fails. Whatever ends the attempt leaves the radio silent."""
+        """Try twice if the link fails."""
         try:
             with suppress(*LINK_ERRORS):
                 return _releasing_frames(work)
             return _releasing_frames(work)
-        except (*LINK_ERRORS, DeviceError) as failure:
-            error = self._explain(failure)
-            if not self._fall_silent():
-                error = DeviceError(self._name, error.cause, f"{error.remedy} {UNPLUG}")
-            raise error from None
-        except BaseException:
-            self._fall_silent()
-            raise
-
-    def _fall_silent(self) -> bool:
-        try:
-            if not self._closed:
-                self.silence()
-        except DeviceError:
-            return False
-        return True
+        except LINK_ERRORS as failure:
+            raise explain(self._name, self._uri, failure) from None
 
     @contextmanager
     def _control(self) -> Iterator[Link]:
@@ -179,15 +168,33 @@ class Session:
             pass
 
     def _dial(self) -> Link:
-        link = Link(self._name, self._uri, self._timeout_s)
-        identity = link.board.identity()
+        link = self._connect_when_free()
+        try:
+            self._recognise(link.board.identity())
+        except BaseException:
+            link.abandon()
+            raise
+        return link
+
+    def _connect_when_free(self) -> Link:
+        patience_s = RELEASE_PATIENCE_S if self._owned and self._link is None else 0
+        deadline = time.monotonic() + patience_s
+        while True:
+            try:
+                return Link(self._name, self._uri, self._timeout_s)
+            except OSError as error:
+                if error.errno != errno.EBUSY or time.monotonic() >= deadline:
+                    raise
+            time.sleep(BUSY_POLL_S)
+
+    def _recognise(self, identity: dict[str, str]) -> None:
+        """One radio has several addresses, so its serial number is claimed too."""
         if self._claim is None and not self._closed:
             self._claim = Claim(self._name, identity.get("serial", self._uri))
             self.identity = identity
         elif identity.get("serial") != self.identity.get("serial"):
             cause = f"A different radio now answers at {self._uri}."
             raise DeviceError(self._name, cause, "Reconnect the first one, or start a new run.")
-        return link
 
     def _prepare(self, link: Link) -> None:
         # The radio may need a moment to notice that an earlier connection of ours has gone.
@@ -240,7 +247,11 @@ class Session:
         return None
 
     def _mute_afresh(self) -> None:
-        self._dial().mute()
+        link = self._dial()
+        try:
+            link.mute()
+        finally:
+            link.abandon()
 
     def _drop(self, link: Link | None) -> None:
         with self._control_lock:
@@ -255,28 +266,10 @@ class Session:
             claim, self._claim = self._claim, None
             if claim:
                 claim.release()
-            exits.unregister(self.close)
-
-    def _explain(self, failure: Exception) -> DeviceError:
-        if isinstance(failure, DeviceError):
-            return failure
-        if not isinstance(failure, OSError):
-            cause = f"Its replies are damaged or incomplete ({failure})."
-            remedy = "Check its cable, and update its firmware."
-        elif failure.errno == errno.EBUSY:
-            cause = f"The radio at {self._uri} is in use by another program."
-            remedy = "Stop that program. If there is none, power-cycle the radio."
-        elif failure.errno in (errno.EINVAL, errno.ENOMEM, errno.EOPNOTSUPP):
-            cause = f"It refused a request ({failure.strerror})."
-            remedy = "Check its settings and the number of samples, and power-cycle it."
-        else:
-            cause = f"The radio at {self._uri} does not answer ({failure.strerror})."
-            remedy = "Check its address, cable and power; a weak USB port needs a second supply."
-        return DeviceError(self._name, cause, remedy)
 
 
 def _releasing_frames(work: Callable[[], T]) -> T:
-    """A traceback would keep a failed connection open, and over USB there is only one."""
+    """A traceback would keep the parts of a freed connection, which crash whoever prints them."""
     try:
         return work()
     except BaseException as error:

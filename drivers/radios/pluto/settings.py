@@ -16,6 +16,17 @@ INTERFACE_DELAY_REGISTERS = (0x6, 0x7)
 SYNC_STEPS = 6
 SYNC_STEP_S = 0.001
 RESTING_PHASES = (90_000, 0)  # of an I and a Q tone generator, in millidegrees
+RATE_WITHOUT_FILTER_HZ = 3_000_000
+# What other programs change, as a radio boots. Not every firmware has them all.
+USUAL_CHIP = {"calib_mode": "auto", "ensm_mode": "fdd"}
+USUAL_SELF_TESTS = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0 0 0 0"}
+USUAL_RECEIVER = {
+    "rf_port_select": "A_BALANCED",
+    "quadrature_tracking_en": "1",
+    "rf_dc_offset_tracking_en": "1",
+    "bb_dc_offset_tracking_en": "1",
+}
+USUAL_TRANSMITTER = {"rf_port_select": "A"}
 
 
 def check_fit(board: Board, tuning: Tuning) -> None:
@@ -23,7 +34,7 @@ def check_fit(board: Board, tuning: Tuning) -> None:
     wanted, present = max(tuning.rx_channels, tuning.tx_channels), len(board.receivers)
     if wanted > present:
         remedy = (
-            "Put a Rev C or D Pluto in 2r2t mode (see docs/pluto.md), or use one channel."
+            "Put a Rev C or D Pluto in 2r2t mode (see docs/reference/pluto.md), or use one channel."
             if wanted == 2
             else "A Pluto has 2 at most, in 2r2t mode. Use fewer, or an FMCOMMS5."
         )
@@ -31,19 +42,18 @@ def check_fit(board: Board, tuning: Tuning) -> None:
     for oscillator in _oscillators(board, tuning):
         range_hz = read_range(oscillator, "frequency")
         require_within(board.name, "carrier", tuning.carrier_hz, range_hz, "MHz")
-    # The lowest rate that it reports depends on the filter that happens to be loaded.
-    range_hz = RATE_RANGE_HZ[0], read_range(board.receivers[0], "sampling_frequency")[1]
+    # The rates that it lists depend on the filter that happens to be loaded.
+    if tuning.sample_rate_hz > _top_rate_hz(board):
+        _switch_filters_off(board)
+    range_hz = RATE_RANGE_HZ[0], _top_rate_hz(board)
     require_within(board.name, "sample rate", tuning.sample_rate_hz, range_hz, "MS/s")
 
 
 def tune(board: Board, sdr: Any, tuning: Tuning) -> Tuning:
     """Apply the tuning and return its read-back."""
     _write_mark(board, RESTING_PHASES)
-    for chip, oscillator in zip(board.chips, board.rx_oscillators, strict=True):
-        write(chip, "ensm_mode", "fdd")
-        write(oscillator, "powerdown", 0)
-        if "loopback" in chip.debug_attrs:
-            chip.debug_attrs["loopback"].value = "0"
+    for attribute, usual in _unusual(board):
+        attribute.value = usual
     sdr.sample_rate = round(tuning.sample_rate_hz)  # also loads the filter that low rates need
     for lane in _fpga_lanes(board):
         if read_number(lane, "sampling_frequency") < tuning.sample_rate_hz / 2:
@@ -74,12 +84,7 @@ def holds(board: Board, tuning: Tuning) -> bool:
         read_back(board, tuning)
     except DeviceError:
         return False
-    return all(
-        chip.attrs["ensm_mode"].value == "fdd"
-        and not read_number(oscillator, "powerdown")
-        and ("loopback" not in chip.debug_attrs or chip.debug_attrs["loopback"].value == "0")
-        for chip, oscillator in zip(board.chips, board.rx_oscillators, strict=True)
-    )
+    return not _unusual(board)
 
 
 def read_back(board: Board, tuning: Tuning) -> Tuning:
@@ -107,6 +112,33 @@ def set_rx_gain(board: Board, gain_db: float) -> None:
             raise DeviceError(board.name, cause, "Close other programs, and power-cycle it.")
         write(receiver, "hardwaregain", gain_db)
         board.confirm(f"gain of receiver {number} in dB", receiver, "hardwaregain", gain_db)
+
+
+def _unusual(board: Board) -> list[tuple[Any, str]]:
+    """Each attribute that is not at its usual value, with that value."""
+    tables = [
+        *((chip.attrs, USUAL_CHIP) for chip in board.chips),
+        *((chip.debug_attrs, USUAL_SELF_TESTS) for chip in board.chips),
+        *((oscillator.attrs, {"powerdown": "0"}) for oscillator in board.rx_oscillators),
+        *((receiver.attrs, USUAL_RECEIVER) for receiver in board.receivers),
+        *((transmitter.attrs, USUAL_TRANSMITTER) for transmitter in board.transmitters),
+    ]
+    return [
+        (attributes[name], usual)
+        for attributes, table in tables
+        for name, usual in table.items()
+        if name in attributes and attributes[name].value.split()[:1] != usual.split()[:1]
+    ]
+
+
+def _top_rate_hz(board: Board) -> float:
+    return read_range(board.receivers[0], "sampling_frequency")[1]
+
+
+def _switch_filters_off(board: Board) -> None:
+    for chip in board.chips:
+        write(chip.find_channel("voltage0", False), "sampling_frequency", RATE_WITHOUT_FILTER_HZ)
+        write(chip.find_channel("out", False), "voltage_filter_fir_en", 0)
 
 
 def _write_mark(board: Board, phases: tuple[int, int]) -> None:

@@ -8,7 +8,7 @@ import pytest
 from drivers.conformance.radio import CLOSING_CHECKS, RADIO_CHECKS, TRANSMIT_CHECKS
 from drivers.conformance.rig import RIG_CHECKS
 from drivers.errors import DeviceError
-from drivers.radios.pluto.library import CURE
+from drivers.radios.pluto.library import INSTALL
 from hil.bench.load import load_bench, override
 from hil.procedures.conformance import check_devices
 from hil.procedures.doctor import examine as doctor
@@ -62,7 +62,7 @@ def test_every_fault_is_reported_at_once_with_its_remedy(command, tmp_path):
 
 def test_a_missing_library_does_not_hide_a_missing_port(monkeypatch, tmp_path):
     def missing():
-        raise DeviceError("libiio", "It is missing.", CURE)
+        raise DeviceError("libiio", "It is missing.", INSTALL)
 
     monkeypatch.setattr("drivers.radios.pluto.library.check_library", missing)
     with served(small()) as emulation:

@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, SilenceError
 from hil.bench.load import override
 from hil.loop.events import Captured, MoveStarted
 from hil.records.reader import read_events
@@ -125,7 +125,7 @@ def test_a_passing_radio_fault_leaves_no_trace_in_the_figures(device, fault):
     assert np.trace(after.covariance_w) == pytest.approx(np.trace(before.covariance_w), 0.2, 0)
 
 
-def test_a_failure_while_closing_is_told_but_does_not_hide_the_first(caplog):
+def test_a_radio_left_on_comes_before_the_first_failure_but_does_not_hide_it():
     with served(small()) as emulation:
 
         def break_both(event):
@@ -133,10 +133,9 @@ def test_a_failure_while_closing_is_told_but_does_not_hide_the_first(caplog):
                 emulation.inject("jammer", "tx-gain-stuck")
                 emulation.inject("stage", "hard-limit")
 
-        with pytest.raises(DeviceError, match="ALARM:1"):
+        with pytest.raises(SilenceError, match=r"^jammer: It could not be silenced.*ALARM:1"):
             one_cycle(emulation.bench, subscribers=[break_both])
         assert_silent(emulation, but=["jammer"])
-    assert "jammer: It could not be silenced" in caplog.text
 
 
 def test_a_dead_receiver_does_not_keep_the_others_from_being_silenced():

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.protocols import Tuning
+from drivers.radios.guard import GuardedRadio
 from drivers.radios.pluto.radio import PlutoRadio
 from sim_backend.iiod.server import IiodEmulator
 from tests.sim_backend.iiod.fakes import FakeAir, require_libiio
@@ -33,7 +34,10 @@ class Bench(ExitStack):
             "tx_channels": self.channels,
         }
         tuning = Tuning(**tuning | changes)
-        radio = PlutoRadio("rx", uri or self.emulator.uri, tuning, timeout_s=timeout_s)
+        uri = uri or self.emulator.uri
+        radio = GuardedRadio(
+            "rx", f"pluto {uri}", lambda: PlutoRadio("rx", uri, tuning, timeout_s=timeout_s)
+        )
         self.callback(self._close, radio)
         return radio
 

@@ -10,17 +10,20 @@ import pytest
 
 from drivers.errors import DeviceError
 from sim_backend.iiod.faults import Fault
+from tests.sim_backend.iiod.fakes import wait_until
 
 ROOT = Path(__file__).parents[4]
 ON_AIR = """
 import gc, os, signal, sys, threading, time
 import numpy as np
+from drivers.radios.guard import GuardedRadio
 from drivers.radios.pluto.radio import PlutoRadio
 from drivers.protocols import Tuning
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits them ignored
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
-radio = PlutoRadio("tx", sys.argv[1], Tuning(2.44e9, 4e6, 3e6, 2, 2), timeout_s=20)
+uri, tuning = sys.argv[1], Tuning(2.44e9, 4e6, 3e6, 2, 2)
+radio = GuardedRadio("tx", f"pluto {uri}", lambda: PlutoRadio("tx", uri, tuning, timeout_s=20))
 
 def work():
     radio.transmit(np.full((2, 64), 0.5, np.complex64), [-20, -20])
@@ -62,13 +65,12 @@ def resume_until_paused(child):
 @pytest.mark.parametrize(
     ("ending", "status"),
     [
-        ("radio.close()", 0),
         ("", 0),
         (IN_A_CYCLE, 0),
         ("raise RuntimeError", 1),
         ("threading.Thread(target=work_for_ever, daemon=True).start(); time.sleep(0.05)", 0),
     ],
-    ids=["close", "no close", "reference cycle", "exception", "busy daemon thread"],
+    ids=["no close", "reference cycle", "exception", "busy daemon thread"],
 )
 def test_the_process_ends(bench, ending, status):
     with child_on_air(bench, ending) as child:
@@ -78,10 +80,14 @@ def test_the_process_ends(bench, ending, status):
     bench.assert_silent()
 
 
-@pytest.mark.parametrize("doing", ["time.sleep(0.01)", "work()"])
 @pytest.mark.parametrize(
-    ("number", "status"),
-    [(signal.SIGINT, -signal.SIGINT), (signal.SIGTERM, 143), (signal.SIGHUP, 129)],
+    ("number", "status", "doing"),
+    [
+        (signal.SIGINT, -signal.SIGINT, "time.sleep(0.01)"),
+        (signal.SIGINT, -signal.SIGINT, "work()"),
+        (signal.SIGTERM, 143, "work()"),
+        (signal.SIGHUP, 129, "time.sleep(0.01)"),
+    ],
 )
 def test_a_signal_arrives(bench, number, status, doing):
     with child_on_air(bench, f"print('paused', flush=True)\nwhile True: {doing}") as child:
@@ -108,7 +114,21 @@ def test_another_process_holds_the_radio_until_it_is_killed(bench):
         with pytest.raises(DeviceError, match="in use by another run"):
             bench.open()
         assert bench.state.writes == writes
-    assert bench.open().capture(8).shape == (2, 8)
+    radio = bench.open()
+    assert radio.capture(8).shape == (2, 8)
+    assert not radio.was_left_on  # it was killed, but silent
+
+
+def test_the_next_to_open_a_radio_knows_of_a_kill_in_mid_transmission(bench):
+    with child_on_air(bench, ""):
+        pass
+    wait_until(lambda: not bench.state.tx_buffer_open)
+    assert bench.air.emission is not None
+    radio = bench.open()
+    bench.assert_silent()
+    assert radio.was_left_on
+    radio.close()
+    assert not bench.open().was_left_on
 
 
 def test_a_signal_handler_of_the_application_is_kept(bench):

@@ -1,3 +1,4 @@
+import errno
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import DeviceError
+from drivers.radios.pluto.failures import explain
 from sim_backend.iiod.faults import Fault
 from tests.drivers.radios.pluto.bench import Bench
 from tests.sim_backend.iiod.fakes import wait_until
@@ -45,6 +47,69 @@ def test_setting_the_gain_and_transmitting_are_retried_too(bench, fault):
     assert bench.state.rx_gains_db == (40, 40)
     assert bench.air.emission.gains_db == (-7, -8)
     np.testing.assert_allclose(bench.air.emission.waveforms, WAVEFORMS, atol=0.002)
+
+
+OVER_USB = {
+    "capture": lambda radio: radio.capture(1024),
+    "set_rx_gain": lambda radio: radio.set_rx_gain(30),
+    "transmit": lambda radio: radio.transmit(WAVEFORMS, [-30, -30]),
+    "resume_transmission": lambda radio: radio.resume_transmission(),
+    "silence": lambda radio: radio.silence(),
+    "close": lambda radio: radio.close(),
+}
+
+
+@pytest.mark.parametrize("fault", [Fault.DROP, Fault.RESET, Fault.DAMAGED_REPLY])
+@pytest.mark.parametrize("call", OVER_USB)
+def test_a_radio_that_takes_one_context_survives_a_broken_link(bench, call, fault):
+    bench.emulator.inject(Fault.ONE_CONTEXT)
+    radio = bench.transmitting()
+    bench.emulator.inject(fault)
+    OVER_USB[call](radio)
+    assert bench.state.tx_lo_powered_down == (call in ("silence", "close"))
+    radio.close()
+    bench.assert_silent()
+
+
+def test_a_broken_context_is_held_until_its_client_lets_go(bench):
+    import iio
+
+    bench.emulator.inject(Fault.ONE_CONTEXT)
+    context = iio.Context(bench.emulator.uri)
+    bench.emulator.inject(Fault.DROP)
+    with pytest.raises(DeviceError, match="in use by another program"):
+        bench.open()
+    del context
+    bench.open()
+
+
+def test_one_context_is_handed_from_a_stalled_capture_to_silence(bench, thread):
+    bench.emulator.inject(Fault.ONE_CONTEXT)
+    radio = bench.transmitting(timeout_s=FOREVER_S)
+    bench.emulator.inject(Fault.RX_STALL)
+    capture = thread.submit(radio.capture, 64)
+    wait_until(lambda: bench.state.rx_buffer_open)
+    bench.emulator.inject(Fault.DAMAGED_REPLY)
+    radio.close()
+    bench.assert_silent()
+    with pytest.raises(DeviceError, match="closed"):
+        capture.result(timeout=30)
+
+
+@pytest.mark.parametrize(
+    ("failure", "words"),
+    [
+        (OSError(errno.EACCES, "Permission denied"), "udev rule"),
+        (OSError(errno.ENOSYS, "Function not implemented"), "USB drivers"),
+        (OSError(errno.ENODEV, "No such device"), "address changes"),
+        (KeyError("powerdown"), "no setting 'powerdown'"),
+        (ValueError("could not convert 'auto'"), "not understood"),
+    ],
+)
+def test_the_cable_is_blamed_only_when_nothing_answers(failure, words):
+    text = str(explain("rx", "usb:1.2.5", failure))
+    assert words in text
+    assert ("cable" in text) == ("does not answer" in text)
 
 
 def test_a_silenced_transmission_is_not_restored(bench):

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from drivers.errors import DeviceError
+from drivers.radios.pluto import library
 from drivers.radios.pluto.library import check_library
 from tests.sim_backend.iiod.fakes import require_libiio
 
@@ -46,3 +48,26 @@ def test_the_versions_are_reported():
     versions = check_library()
     assert versions.keys() == {"libiio", "pylibiio", "pyadi-iio"}
     assert versions["libiio"].startswith("0.")
+
+
+@pytest.fixture
+def libiio_version(monkeypatch):
+    require_libiio()
+    monkeypatch.setattr(library, "_versions", library._versions.__wrapped__)
+    return lambda minor: monkeypatch.setattr("iio.version", (0, minor, "92d6a35"))
+
+
+def test_libiio_0_23_is_accepted_but_for_addresses_with_a_port(libiio_version, bench):
+    libiio_version(23)
+    assert check_library()["libiio"] == "0.23"
+    for uri in ("ip:radio.invalid", "ip:fe80::1%eth0", "ip:::1", "usb:1.2.5"):
+        library.require_port_support("rx", uri)  # nothing is dialled
+    with pytest.raises(DeviceError, match=r"has a port, which libiio 0\.23 cannot read"):
+        bench.open()
+
+
+def test_an_older_libiio_is_not_told_to_install_the_package_that_it_came_from(libiio_version):
+    libiio_version(21)
+    with pytest.raises(DeviceError, match=r"Version 0\.21.*Replace this one") as refusal:
+        check_library()
+    assert "apt install" not in refusal.value.remedy

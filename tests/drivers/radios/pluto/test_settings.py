@@ -52,6 +52,34 @@ def test_any_rate_is_reached_whatever_was_left_on(any_bench, left, rate_hz):
     assert any_bench.state.sample_rate_hz == any_bench.air.emission.sample_rate_hz == rate_hz
 
 
+@pytest.mark.parametrize("model", ["pluto", "fmcomms5"])
+def test_a_fast_run_follows_a_slow_one(model):
+    with Bench(model) as bench:
+        for rate_hz in (40e6, 2.5e6, 40e6, 600e3, 61.44e6):
+            radio = bench.open(sample_rate_hz=rate_hz)
+            assert bench.state.sample_rate_hz == rate_hz
+            radio.close()
+
+
+@pytest.mark.parametrize(
+    "left", [Fault.LEFT_ASLEEP, Fault.SELF_TEST_LEFT_ON, Fault.OTHER_PORTS_LEFT_ON]
+)
+def test_it_hears_itself_whatever_state_another_program_left(any_bench, left):
+    any_bench.open().close()  # an FMCOMMS5 now holds our tuning, and would not be tuned again
+    any_bench.emulator.inject(left)
+    heard = any_bench.transmitting().capture(256).mean(axis=1)
+    assert abs(heard) == pytest.approx(0.05, abs=0.002)
+
+
+def test_a_sleeping_radio_is_woken_without_radiating(any_bench):
+    any_bench.emulator.inject(Fault.LEFT_ASLEEP)
+    any_bench.emulator.inject(Fault.TONE_LEFT_ON)
+    any_bench.air.emissions.clear()
+    any_bench.open()
+    any_bench.assert_silent()
+    assert any_bench.air.emissions == []
+
+
 @pytest.mark.parametrize(
     "bad", [{"sample_rate_hz": 500e3}, {"bandwidth_hz": math.nan}, {"rx_channels": -1}]
 )

@@ -93,7 +93,7 @@ def test_a_sample_that_is_not_finite_or_would_wrap_is_refused(value):
 
 @pytest.mark.parametrize("gain_db", [0.1, np.nan])
 def test_a_bad_gain_is_refused(gain_db):
-    with pytest.raises(DeviceError, match="to 0 dB"):
+    with pytest.raises(DeviceError, match="at most 0 dB"):
         prepare_transmission("tx", ONE_CHANNEL, np.complex64([[0, 1]]), [gain_db])
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from drivers import file_lock
 from drivers.errors import DeviceError
-from drivers.radios.pluto.claim import Claim, ClaimedError
+from drivers.radios.claim import Claim, ClaimedError
 
 
 @pytest.fixture(autouse=True)

@@ -8,10 +8,9 @@ import threading
 from collections.abc import Callable
 from types import FrameType
 
-from drivers.errors import DeviceError
-
-# By default these end Python without running any clean-up. Ctrl-C does run it.
-FATAL_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+# By default these end Python without running any clean-up. Ctrl-C does run it. SIGBREAK is
+# Windows' Ctrl-Break.
+FATAL_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 Close = Callable[[], None]
 _pending: set[Close] = set()
@@ -33,8 +32,8 @@ def close_unattended(close: Close) -> None:
     try:
         if close in _pending:
             close()
-    except DeviceError as error:
-        logging.getLogger(__name__).error("%s", error)
+    except Exception as error:  # whatever it is, the other radios must still be closed
+        logging.getLogger(__name__).critical("%s", error)
 
 
 @atexit.register
@@ -53,7 +52,7 @@ def _replace_handlers(
 ) -> None:
     """A handler of the application's own is left alone."""
     if threading.current_thread() is threading.main_thread():
-        for number in FATAL_SIGNALS:
+        for number in (getattr(signal, name) for name in FATAL_SIGNALS if hasattr(signal, name)):
             if signal.getsignal(number) is old:
                 signal.signal(number, new)
 

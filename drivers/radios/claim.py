@@ -1,8 +1,9 @@
-"""One run at a time for each radio: a lock that the system lifts when its process ends."""
+"""What the runs on one computer know of each other: who holds a radio, and who left one on."""
 
 import hashlib
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from drivers import file_lock
@@ -14,9 +15,10 @@ class ClaimedError(DeviceError):
 
 
 class Claim:
+    """A lock that the system lifts when its process ends."""
+
     def __init__(self, name: str, identity: str) -> None:
-        digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
-        path = Path(tempfile.gettempdir()) / f"fluidhil-radio-{digest}.lock"
+        path = _path(identity, "lock")
         try:
             self._descriptor = _open(path)
         except OSError as error:
@@ -40,6 +42,36 @@ class Claim:
         # The file stays: removing it would let two later runs each lock a file of their own.
         file_lock.unlock(self._descriptor)  # closing would not do, if a fork shares the file
         os.close(self._descriptor)
+
+
+class OnAirNote:
+    """A file that stands while a radio may be transmitting, and so outlives a killed process.
+
+    Only a message depends on it, since opening a radio always silences it. So it never raises.
+    """
+
+    def __init__(self, address: str) -> None:
+        self._path = _path(address, "on-air")
+
+    def read(self) -> str | None:
+        """The radio's serial number, or None if there is no note."""
+        try:
+            return self._path.read_text("utf-8", "replace")
+        except OSError:
+            return None
+
+    def write(self, serial: str) -> None:
+        with suppress(OSError), self._path.open("x", encoding="utf-8") as file:
+            file.write(serial)
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()
+
+
+def _path(identity: str, suffix: str) -> Path:
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
+    return Path(tempfile.gettempdir()) / f"fluidhil-radio-{digest}.{suffix}"
 
 
 def _open(path: Path) -> int:

@@ -69,7 +69,8 @@ def assert_silent(emulation, but=()):
 
 def alter(world, radio, **changes):
     """Give a radio other errors than those that the seed drew."""
-    world._frontends[radio] = replace(world._frontends[radio], **changes)
+    frontends = world._reception.frontends
+    frontends[radio] = replace(frontends[radio], **changes)
 
 
 def true_positions_m(world, end="receiver"):

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hil.errors import RunError
 from hil.loop.control import Control
+from hil.loop.deafness import require_hope
 from hil.loop.events import (
     CycleFinished,
     CycleStarted,
@@ -20,12 +20,14 @@ from hil.loop.events import (
     Subscriber,
 )
 from hil.loop.instrument import Instrument
-from hil.loop.planning import local_belief, plan_at, problem_of
-from hil.loop.results import Predictions, cycle_result, sinr_db
+from hil.loop.planning import plan_as_measured
+from hil.loop.results import Course, Ledger, is_missed, sinr_db, warnings_of
+from hil.loop.search.base import Search
 from hil.loop.search.choice import choose_search
 from hil.loop.setup import Setup
 from hil.loop.territory import same_layout
-from hil.loop.values import Action, Beams, Belief, Layout, Measurement, Plan, Purpose, Settings
+from hil.loop.values import Action, Beams, Layout, Measurement, Plan, Purpose, Settings
+from solver.methods import DEFAULT_METHOD
 
 MOST_CHECKS = 3
 CAPTURES_PER_CHECK = 6  # a small budget keeps back fewer captures for its checks
@@ -33,7 +35,6 @@ AGREEMENT_DB = 0.5  # a check this close to its prediction confirms the model
 WORTH_A_MOVE_DB = 0.15
 HOLD_DB = 0.5  # how far the SINR may fall below the last sounding's before anything moves
 RESOUND_DB = 2.5  # and how far, small moves having failed, before sounding again
-MOST_FADES = 2  # a lone channel may lose the pilot at this many layouts in a row
 
 
 class Cycles:
@@ -52,53 +53,73 @@ class Cycles:
         self._plan: Plan | None = None  # the latest
         self._sounded_db = -np.inf  # what the last sounding achieved
         self._holding_db = -np.inf  # the same, or less if small moves could not regain it
-        self._taken: list[Measurement] = []  # in this cycle
         self._stops: list[Layout] = []  # in this cycle
-        self._predictions = Predictions()
-        self._warned = False
+        self._ledger = Ledger()
+        self._said: set[Notice] = set()
 
     def run_one(self, settings: Settings) -> None:
         comparable = self._setup.bench.loop.tracking and settings == self._search.settings
-        kept = self._plan if comparable else None
-        self._cycle += 1
-        self._taken, self._stops = [], [self._here]
-        self._search.begin_cycle(settings)
-        self._predictions.begin_cycle(settings)
-        self._emit(CycleStarted(self._cycle, settings))
+        kept, began_s = self._plan if comparable else None, self._instrument.stopwatch.seconds
+        self._begin(settings)
+        if not self._search.can_use(settings.method):
+            self._say_once(Notice("warning", _CANNOT_USE.format(settings.method)))
 
         before = self._measure_first(kept)
         action: Action = "sounded"
-        if kept and self._track(before):
+        if kept and before.reading and self._track(before):
             action = "tracked" if len(self._stops) > 1 else "held"
         else:
             self._sound()
+            if is_missed(before) and not all(map(is_missed, self._taken)) and self._left > 1:
+                before = self._measure(before.layout, before.beams, "before")
             self._verify("anywhere", "all")
         after = self._settle(before)
         if action == "sounded":
             self._sounded_db = self._holding_db = sinr_db(after)
         plan = self._solve("here")
         travel_m = sum(self._search.territory.travel_m(*move) for move in pairwise(self._stops))
-        predicted_db = self._predictions.sinr_db(after)
-        result = cycle_result(before, after, predicted_db, len(self._visited()), travel_m, action)
+        seconds = self._instrument.stopwatch.seconds - began_s
+        course = Course(len(self._visited()), travel_m, action, seconds)
+        result = self._ledger.result(before, after, self._search.typical_sinr_db(), course)
+        for text in warnings_of(result, after):
+            self._emit(Notice("warning", text))
         self._emit(CycleFinished(result, before, after, plan))
+
+    def survey(self, settings: Settings) -> Search:
+        """A cycle's sounding and no more, for several methods to plan from."""
+        self._begin(settings)
+        self._measure_first(None)
+        self._sound()
+        return self._search
+
+    def _begin(self, settings: Settings) -> None:
+        self._cycle += 1
+        self._stops = [self._here]
+        self._search.begin_cycle(settings)
+        self._ledger.begin_cycle(settings)
+        self._emit(CycleStarted(self._cycle, settings))
 
     def _measure_first(self, kept: Plan | None) -> Measurement:
         """The link as it stands, with the beams in use or else the best for this layout."""
         beams = self._plain_beams() or (kept.beams if kept else None)
         if beams is None:
-            pilots = self._measure(self._here, None, "sounding", must_hear=True)
-            belief = local_belief(self._setup, pilots)
-            problem = problem_of(self._setup, belief, self._search.settings)
-            beams = plan_at(problem, self._here).beams
-        return self._measure(self._here, beams, "before", must_hear=True)
+            pilots = self._measure(self._here, None, "sounding")
+            if pilots.reading is None:
+                return pilots
+            beams = plan_as_measured(self._setup, self._search.settings, pilots).beams
+        return self._measure(self._here, beams, "before")
 
     def _track(self, before: Measurement) -> bool:
         """Whether the link could be kept up without sounding."""
-        fallen = sinr_db(before) < self._holding_db - HOLD_DB
-        if not self._search.follows_drift:
+        search, fallen = self._search, sinr_db(before) < self._holding_db - HOLD_DB
+        if is_missed(before):
             return not fallen
-        if self._search.has_jumped(before):
+        for layout in search.probes(before)[: max(self._left - 1, 0)]:
+            self._measure(layout, self._plain_beams(), "sounding")
+        if search.has_jumped(before):
             return False
+        if not search.follows_drift:
+            return not fallen
         self._emit(Progress("tracking"))
         self._estimate("drift")
         if fallen:
@@ -110,15 +131,17 @@ class Cycles:
         return best_db > self._sounded_db - RESOUND_DB
 
     def _sound(self) -> None:
-        self._search.begin_sounding()
+        search = self._search
+        search.begin_sounding()
         self._emit(SoundingStarted())
         checks = min(MOST_CHECKS, max(self._left // CAPTURES_PER_CHECK, 1))
         total = max(self._left - checks, 0)
         done, began = 0, time.monotonic()
-        visited, belief = [self._here], None
+        visited, fitted = [self._here], False
         while done < total:
             rng = np.random.default_rng([self._setup.seed, 7, self._cycle, done])
-            layouts = self._search.next_layouts(visited, total - done, rng)
+            choose = search.next_layouts if search.sounded else search.quieter_layouts
+            layouts = choose(visited, total - done, rng)
             if not layouts:
                 break
             for layout in layouts:
@@ -126,17 +149,20 @@ class Cycles:
                 self._emit(Progress("sounding", done, total, left_s))
                 visited.append(self._measure(layout, self._plain_beams(), "sounding").layout)
                 done += 1
-            belief = self._estimate("all")
-        belief = belief or self._estimate("all")
-        if belief.wanted and not belief.plane_waves and not self._warned:
-            self._warned = True
-            self._emit(Notice("info", _NOT_PLANE_WAVES))
+            if fitted := bool(search.sounded):
+                self._estimate("all")
+        require_hope(self._setup, self._taken, last_chance=True)
+        if not fitted:
+            self._estimate("all")
+        for notice in search.remarks():
+            self._say_once(notice)
 
     def _verify(self, reach: Reach, fit: Fit) -> None:
         """Go where the solver says and measure. While that disagrees, refit and solve again."""
         for attempt in range(min(MOST_CHECKS, self._left)):
             plan = self._solve(reach)
-            no_better = plan.predicted_sinr_db < sinr_db(self._best()) + WORTH_A_MOVE_DB
+            rival = self._last_test() if self._method_stands else self._best()
+            no_better = plan.predicted_sinr_db < self._search.present_db(rival) + WORTH_A_MOVE_DB
             # A sounding's first plan is always tried, since its captures may have had no beams.
             if no_better and (attempt > 0 or reach == "nearby"):
                 return
@@ -147,10 +173,14 @@ class Cycles:
 
     def _settle(self, before: Measurement) -> Measurement:
         """End on the last check, unless the first layout or another measured clearly better."""
-        last, best = self._taken[-1], self._best()
-        will_do = last.purpose != "sounding" and sinr_db(last) >= sinr_db(before)
-        if will_do and sinr_db(last) > sinr_db(best) - AGREEMENT_DB:
-            return last
+        last, best, worth_db = self._last_test(), self._best(), self._search.present_db
+        is_beaten = (
+            last not in self._counted
+            or worth_db(last) < worth_db(before)
+            or worth_db(last) < worth_db(best) - AGREEMENT_DB
+        )
+        if self._method_stands or not is_beaten:
+            return last if last is self._taken[-1] else self._return_to(last)
         if not self._left:
             return self._return_to(best)
         # The best of many noisy figures flatters its layout, so that is measured again.
@@ -159,7 +189,7 @@ class Cycles:
         )
         if best is before:
             return again if again.reading else before
-        return again if sinr_db(again) >= sinr_db(before) else self._return_to(before)
+        return again if sinr_db(again) >= worth_db(before) else self._return_to(before)
 
     def _return_to(self, measurement: Measurement) -> Measurement:
         self._emit(Progress("moving"))
@@ -171,49 +201,50 @@ class Cycles:
         self._emit(Progress("moving"))
         return self._measure(plan.layout, plan.beams, "check")
 
-    def _measure(
-        self, layout: Layout, beams: Beams | None, purpose: Purpose, *, must_hear: bool = False
-    ) -> Measurement:
-        power_dbm = self._search.settings.power_dbm
-        measurement = self._instrument.measure(layout, beams, power_dbm, self._cycle, purpose)
-        self._taken.append(measurement)
+    def _measure(self, layout: Layout, beams: Beams | None, purpose: Purpose) -> Measurement:
+        search = self._search
+        measurement = self._instrument.measure(
+            layout, beams, search.settings.power_dbm, self._cycle, purpose, search.lengthening
+        )
         self._arrive(measurement.layout)
-        self._predictions.note_capture(measurement)
-        if measurement.reading is None and (must_hear or not self._may_be_a_fade()):
-            raise _no_pilot(self._setup, measurement)
-        self._search.observe(measurement)
+        self._ledger.note_capture(measurement)
+        require_hope(self._setup, self._taken)
+        search.observe(measurement)
         return measurement
-
-    def _may_be_a_fade(self) -> bool:
-        one_channel = len(self._setup.bench.receiver.each_antenna) == 1
-        return one_channel and any(m.reading for m in self._taken[-(MOST_FADES + 1) :])
 
     def _arrive(self, layout: Layout) -> None:
         if not same_layout(layout, self._here):
             self._stops.append(layout)
         self._here = layout
 
-    def _estimate(self, fit: Fit) -> Belief:
+    def _estimate(self, fit: Fit) -> None:
         self._control.check()
         self._emit(Progress("estimating"))
-        belief = self._search.estimate(fit)
-        self._emit(Estimated(fit, belief))
-        return belief
+        self._emit(Estimated(fit, self._search.estimate(fit)))
 
     def _solve(self, reach: Reach, here: Layout | None = None) -> Plan:
         here = here or self._here
         self._control.before_step()
         self._emit(Progress("solving"))
         self._plan = self._search.plan(here, reach)
-        self._predictions.note_plan(self._plan)
+        self._ledger.note_plan(self._plan)
         self._emit(Solved(self._plan, here, reach))
         return self._plan
+
+    def _say_once(self, notice: Notice) -> None:
+        if notice not in self._said:
+            self._said.add(notice)
+            self._emit(notice)
 
     def _plain_beams(self) -> Beams | None:
         return self._setup.plain_beams(self._search.settings.power_dbm)
 
     def _best(self) -> Measurement:
-        return max(self._taken, key=sinr_db)
+        return max(self._counted, key=self._search.present_db)
+
+    def _last_test(self) -> Measurement:
+        """The latest capture at a layout that was meant to be used."""
+        return next((m for m in reversed(self._taken) if m.purpose != "sounding"), self._taken[0])
 
     def _visited(self) -> list[Layout]:
         layouts: list[Layout] = []
@@ -223,31 +254,27 @@ class Cycles:
         return layouts
 
     @property
+    def _method_stands(self) -> bool:
+        """A baseline or a user's method ends on its own layout, whatever was measured elsewhere."""
+        method = self._search.settings.method
+        return method != DEFAULT_METHOD and self._search.can_use(method)
+
+    @property
+    def _taken(self) -> list[Measurement]:
+        return self._ledger.taken
+
+    @property
+    def _counted(self) -> list[Measurement]:
+        """A capture in a pause of the interferer counts only if all are."""
+        return [m for m in self._taken if not is_missed(m)] or self._taken
+
+    @property
     def _left(self) -> int:
         """The captures that this cycle may still take."""
         return max(self._setup.bench.loop.max_layouts - len(self._taken), 0)
 
 
-_NOT_PLANE_WAVES = (
-    "A few plane waves do not explain the measurements, as with a near source or a rich room, "
-    "so the measured field is interpolated."
+_CANNOT_USE = (
+    "This bench cannot use the method {}, as it gives no channel model for a solver to plan on. "
+    "The layout is chosen by measurement instead."
 )
-
-
-def _no_pilot(setup: Setup, measurement: Measurement) -> RunError:
-    bench = setup.bench
-    if not bench.may_transmit:
-        remedy = (
-            'The transmitters stay off while `enclosure` is "open". If the set-up is cabled or '
-            "shielded, say so in the bench file."
-        )
-    elif measurement.clipped:
-        remedy = "The capture clipped: lower the interferer's power or add an attenuator."
-    else:
-        remedy = (
-            "Check the cables and antennas, raise `transmitter.power_dbm` or lower the "
-            "interferer's, and see what `fluidhil doctor` says."
-        )
-    return RunError(
-        bench.receiver.radio, "No pilot was found, so nothing further was moved.", remedy
-    )

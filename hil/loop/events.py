@@ -78,6 +78,7 @@ class Moving:
 @dataclass(frozen=True)
 class Capturing:
     index: int
+    time_s: float | None = None  # on the bench, since the run began
 
 
 @dataclass(frozen=True, eq=False)

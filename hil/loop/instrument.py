@@ -1,6 +1,7 @@
 """The devices, driven as one instrument: go to a layout, capture there and read the capture."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,10 @@ from drivers.motion.mover import Mover, attempt_all, together
 from drivers.protocols import Pose, Radio, Samples
 from drivers.signal.level import gain_change_db, is_clipped
 from hil.bench.model import ENDS, End
+from hil.bench.timing import Stopwatch
 from hil.bench.wiring import start_pose
 from hil.loop.control import Control
+from hil.loop.deafness import is_jammed
 from hil.loop.events import (
     Captured,
     Capturing,
@@ -21,13 +24,14 @@ from hil.loop.events import (
     Progress,
     Subscriber,
 )
+from hil.loop.listening import Listener
 from hil.loop.setup import Setup
 from hil.loop.transmitters import Transmitters
 from hil.loop.values import Beams, Layout, Measurement, Purpose
 
 FIRST_GAIN_DB = 30.0
 GAIN_TRIES = 8
-PILOT_TRIES = 2
+LONGER_TRIES = (4, 16)  # times the usual length, for a pilot that is jammed
 
 
 class Instrument:
@@ -53,6 +57,7 @@ class Instrument:
         self._owed: Layout | None = None  # where the record last left the antennas
         self._gain_db: float | None = None
         self._applied_gain_db: float | None = None
+        self.stopwatch, self._listener = Stopwatch(self._setup.bench), Listener(self._setup.bench)
 
     @property
     def layout(self) -> Layout:
@@ -69,6 +74,7 @@ class Instrument:
         self._emit(Moving(self.layout))
 
     def go(self, target: Layout, ends: Sequence[End] = ENDS) -> None:
+        self.stopwatch.move(target.receiver.positions_m, target.transmitter.positions_m)
         if self._journal is not None:
             self._owed = target
             return
@@ -107,34 +113,38 @@ class Instrument:
         power_dbm: float,
         cycle: int,
         purpose: Purpose,
+        lengthening: int = 1,
     ) -> Measurement:
-        """At the target, or with none wherever the antennas stand."""
+        """At the target, or with none wherever the antennas stand, while the interferer is on."""
         self._control.before_step()
         measurement, iq = self._recorded(), None
         if measurement is None:
             if target:
                 self.go(target)
-            measurement, iq = self._measure_here(beams, power_dbm, cycle, purpose)
+            measurement, iq = self._measure_here(beams, power_dbm, cycle, purpose, lengthening)
         self._index += 1
+        self._listener.note(measurement)
+        at_m = (measurement.layout.pose(end).positions_m for end in ENDS)
+        self.stopwatch.restore(measurement.time_s or 0.0, *at_m)
         self._emit(Captured(measurement, iq))
         if measurement.clipped:
             self._emit(Notice("warning", _CLIPPED))
         return measurement
 
-    def capture(self) -> tuple[Samples, float]:
+    def capture(self, lengthening: int = 1) -> tuple[Samples, float]:
         """Samples at a gain that suits them, and that gain."""
-        setup, samples = self._setup, self._setup.bench.signal.samples
+        setup, samples = self._setup, self._setup.samples(lengthening)
         fixed_db = setup.bench.radios[setup.bench.receiver.radio].rx_gain_db
         if setup.calibration:
             fixed_db = setup.calibration.rx_gain_db
         if fixed_db is not None:
             gain_db = self._set_gain(fixed_db)
-            return self.radio.capture(samples), gain_db
+            return self._timed_capture(samples), gain_db
         settled, limits_db = self._gain_db is not None, self.radio.rx_gain_range_db
         wanted_db = FIRST_GAIN_DB if self._gain_db is None else self._gain_db
         for _ in range(GAIN_TRIES):
             self._gain_db = gain_db = self._set_gain(wanted_db)
-            iq = self.radio.capture(samples)
+            iq = self._timed_capture(samples)
             wanted_db = float(
                 np.clip(round(gain_db + gain_change_db(iq, settled=settled)), *limits_db)
             )
@@ -142,33 +152,52 @@ class Instrument:
                 break
         return iq, gain_db
 
+    def _timed_capture(self, samples: int) -> Samples:
+        self.stopwatch.capture(samples)
+        return self.radio.capture(samples)
+
     def _measure_here(
-        self, beams: Beams | None, power_dbm: float, cycle: int, purpose: Purpose
+        self, beams: Beams | None, power_dbm: float, cycle: int, purpose: Purpose, lengthening: int
     ) -> tuple[Measurement, Samples]:
         if purpose != "sounding":
             self._emit(Progress("verifying"))
         self.transmitters.send(beams, power_dbm)
-        self._emit(Capturing(self._index))
-        for _ in range(PILOT_TRIES):
-            iq, gain_db = self.capture()
-            self._control.check()
-            if reading := self._setup.read(iq, beams, power_dbm, gain_db):
-                break
+        self._emit(Capturing(self._index, self.stopwatch.seconds))
+        blank = Measurement(
+            self._index, cycle, purpose, self.layout, beams, power_dbm, 0.0, False, None
+        )
+        measurement, iq = self._listen(blank, lengthening)
+        if measurement.reading is None:
+            # A second try gets past a glitch, and a longer one finds a fainter pilot.
+            jammed = self._setup.bench.may_transmit and is_jammed(self._setup, measurement)
+            for longer in LONGER_TRIES if jammed else (lengthening,):
+                if longer >= lengthening:
+                    measurement, iq = self._listen(blank, longer)
+                if measurement.reading or self._setup.samples(longer) == self._setup.samples(1):
+                    break
         if self.homed:
             for mover in self._movers.values():
                 mover.confirm()
-        measurement = Measurement(
-            index=self._index,
-            cycle=cycle,
-            purpose=purpose,
-            layout=self.layout,
-            beams=beams,
-            power_dbm=power_dbm,
-            rx_gain_db=gain_db,
-            clipped=is_clipped(iq),
-            reading=reading,
-        )
-        return measurement, iq
+        return replace(measurement, layout=self.layout, time_s=self.stopwatch.seconds), iq
+
+    def _listen(self, blank: Measurement, lengthening: int) -> tuple[Measurement, Samples]:
+        """Capture until the interferer is on. Only the best capture's samples are kept."""
+        setup, listener = self._setup, self._listener
+        takes: list[Measurement] = []
+        samples: dict[int, Samples] = {}
+        while not takes or (takes[-1].reading and listener.wants_more(takes)):
+            iq, gain_db = self.capture(lengthening)
+            self._control.check()
+            reading = setup.read(iq, blank.beams, blank.power_dbm, gain_db)
+            unheard = None if reading else setup.read_unheard(iq, blank.beams, gain_db)
+            take = replace(blank, rx_gain_db=gain_db, clipped=is_clipped(iq))
+            samples[len(takes)] = iq
+            takes.append(replace(take, reading=reading, unheard=unheard))
+            # A louder capture, once it comes, outranks all before it.
+            best = listener.choose(takes)
+            best = best if best in samples else len(takes) - 1
+            samples = {best: samples[best]}
+        return replace(takes[best], presence=listener.presence(takes)), samples[best]
 
     def _set_gain(self, gain_db: float) -> float:
         if gain_db != self._applied_gain_db:

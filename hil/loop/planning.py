@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from hil.bench.wiring import pose_at
+from hil.loop.results import attainable_sinr_db, quality
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
-from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
+from hil.loop.values import Beams, Belief, Layout, Measurement, Plan, Settings
+from solver.arrays import Complexes
 from solver.evaluation import nominal_sinr, user_rates
 from solver.links import watts
 from solver.methods import beamform, solve
 from solver.problem import Design, Paths, Problem
+
+REPEATABILITY_DB = 0.1  # of an SINR, from one visit to the next
 
 
 def problem_of(setup: Setup, belief: Belief, settings: Settings) -> Problem:
@@ -63,7 +67,39 @@ def plan_move(
         pose_at(setup.bench, "receiver", design.aerial_positions_m),
         pose_at(setup.bench, "transmitter", design.lbs_positions_m),
     )
-    return _plan(problem, layout, design)
+    return replace(_plan(problem, layout, design), chosen_by=method)
+
+
+def plan_as_measured(setup: Setup, settings: Settings, measurement: Measurement) -> Plan:
+    """From one capture, and no model."""
+    reading, measured = measurement.reading, quality(measurement)
+    assert reading is not None
+    if beams := setup.plain_beams(settings.power_dbm):
+        channels, covariances_w = reading.slices
+        middle = len(channels) // 2
+        combiner = np.linalg.solve(covariances_w[middle], channels[middle, :, 0])
+        plan = plain_plan(measurement.layout, beams, combiner, attainable_sinr_db(measurement))
+    else:
+        problem = problem_of(setup, local_belief(setup, measurement), settings)
+        plan = plan_at(problem, measurement.layout)
+    chance_db = np.sqrt(2) * measured.sinr_std_db if measured else REPEATABILITY_DB
+    return replace(plan, predicted_std_db=float(np.hypot(chance_db, REPEATABILITY_DB)))
+
+
+def plain_plan(layout: Layout, beams: Beams, combiner: Complexes, sinr_db: float) -> Plan:
+    """For a lone transmit antenna, which leaves the solver no beam to form."""
+    rate = float(np.log2(1 + 10 ** (sinr_db / 10)))
+    design = Design(
+        lbs_positions_m=layout.transmitter.positions_m,
+        aerial_positions_m=layout.receiver.positions_m,
+        lbs_precoder=beams.lbs,
+        combiner=combiner / np.linalg.norm(combiner),
+        tbs_precoders=beams.tbs,
+        worst_case_rate=rate,
+        history=(rate,),
+        seconds=0.0,
+    )
+    return Plan(layout, design, sinr_db, (), ())
 
 
 def local_belief(setup: Setup, measurement: Measurement) -> Belief:

@@ -14,7 +14,7 @@ from hil.loop.events import (
     Solved,
     SoundingStarted,
 )
-from hil.loop.results import Predictions, cycle_result, quality
+from hil.loop.results import Course, Ledger, quality
 from hil.loop.search.choice import choose_search
 from hil.loop.setup import Setup
 from hil.loop.values import CycleResult, Measurement, Settings
@@ -29,30 +29,27 @@ def replay_events(
     whose samples were not kept counts with its recorded reading.
     """
     search = choose_search(setup, Settings("", 0.0, 0.0))
-    predictions = Predictions()
-    taken: dict[int, Measurement] = {}
+    ledger = Ledger()
     for event in events:
         match event:
             case CycleStarted():
                 search.begin_cycle(replace(event.settings, **changes))
-                predictions.begin_cycle(event.settings)
-                taken = {}
+                ledger.begin_cycle(event.settings)
             case SoundingStarted():
                 search.begin_sounding()
             case Captured():
                 measurement = _read_again(setup, event)
                 search.observe(measurement)
-                predictions.note_capture(measurement)
-                taken[measurement.index] = measurement
+                ledger.note_capture(measurement)
             case Estimated():
                 search.estimate(event.fit)
             case Solved():
-                predictions.note_plan(search.plan(event.here, event.reach))
+                ledger.note_plan(search.plan(event.here, event.reach))
             case CycleFinished(result=was):
+                taken = {measurement.index: measurement for measurement in ledger.taken}
                 before, after = taken[event.before.index], taken[event.after.index]
-                yield cycle_result(
-                    before, after, predictions.sinr_db(after), was.layouts, was.travel_m, was.action
-                )
+                course = Course(was.layouts, was.travel_m, was.action, was.bench_seconds)
+                yield ledger.result(before, after, search.typical_sinr_db(), course)
 
 
 def _read_again(setup: Setup, captured: Captured) -> Measurement:
@@ -60,7 +57,10 @@ def _read_again(setup: Setup, captured: Captured) -> Measurement:
     if captured.iq is None:
         return recorded
     reading = setup.read(captured.iq, recorded.beams, recorded.power_dbm, recorded.rx_gain_db)
-    again = replace(recorded, reading=reading)
+    unheard = None
+    if reading is None:
+        unheard = setup.read_unheard(captured.iq, recorded.beams, recorded.rx_gain_db)
+    again = replace(recorded, reading=reading, unheard=unheard)
     if quality(recorded) and not quality(again):
         raise RunError(
             f"capture {recorded.index}",

@@ -1,10 +1,26 @@
-"""A cycle's figures, from its first and last measurement."""
+"""A cycle's figures, from its captures and plans."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.signal.reading import LinkQuality
-from hil.loop.values import Action, CycleResult, Measurement, Plan, Settings
+from drivers.signal.analysis import best_beam_gains
+from drivers.signal.reading import LinkQuality, flat_equivalent
+from hil.loop.territory import same_layout
+from hil.loop.values import (
+    BY_MEASUREMENT,
+    BY_START,
+    Action,
+    CycleResult,
+    Measurement,
+    Plan,
+    Settings,
+)
 from solver.links import watts
+
+FAILED_DEVIATIONS = 3.0  # a prediction that misses by this many error bars has failed,
+FAILED_DB = 1.0  # unless the miss is too small to matter
+GUESSING_BER = 0.5
 
 
 def quality(measurement: Measurement) -> LinkQuality | None:
@@ -18,61 +34,137 @@ def sinr_db(measurement: Measurement) -> float:
 
 
 def attainable_sinr_db(measurement: Measurement) -> float:
-    """With the best beams at both ends, whatever was sent."""
-    assert measurement.reading is not None
-    channel, covariance_w = measurement.reading.channel, measurement.reading.covariance_w
-    gain = np.linalg.eigvalsh(channel.conj().T @ np.linalg.solve(covariance_w, channel))[-1]
-    return float(10 * np.log10(gain * watts(measurement.power_dbm)))
+    """With the best beams at both ends, whatever was sent. With no pilot, an upper bound."""
+    reading = measurement.reading
+    if reading is None:
+        assert measurement.unheard
+        return measurement.unheard.sinr_ceiling_db
+    if reading.quality and reading.channel.shape[1] == 1 and not _spares_users(measurement):
+        return reading.quality.sinr_db
+    gain = flat_equivalent(best_beam_gains(*reading.slices) * watts(measurement.power_dbm))
+    return float(10 * np.log10(gain))
 
 
-class Predictions:
-    """What the solver expected of a cycle's captures, kept alike in a run and in its replay."""
+def _spares_users(measurement: Measurement) -> bool:
+    return bool(measurement.beams and measurement.beams.tbs.size)
+
+
+def is_missed(measurement: Measurement) -> bool:
+    """Whether it fell into a pause of the interferer."""
+    return bool(measurement.presence and measurement.presence.missed)
+
+
+@dataclass(frozen=True)
+class Course:
+    """What a cycle did, which a replay cannot change."""
+
+    layouts: int
+    travel_m: float
+    action: Action
+    bench_seconds: float | None
+
+
+class Ledger:
+    """A cycle's captures and what was expected of them, kept alike in a run and in its replay."""
 
     def __init__(self) -> None:
+        self.taken: list[Measurement] = []
         self._settings: Settings | None = None
-        self._latest_db: float | None = None
-        self._by_capture_db: dict[int, float] = {}
+        self._latest: Plan | None = None
+        self._tested: dict[int, Plan] = {}  # by capture
+        self._chosen_by = BY_START  # the layout that the cycle began with
 
     def begin_cycle(self, settings: Settings) -> None:
         if settings != self._settings:
-            self._latest_db = None
-        self._settings, self._by_capture_db = settings, {}
+            self._latest = None
+        self._settings, self._tested, self.taken = settings, {}, []
 
     def note_plan(self, plan: Plan) -> None:
-        self._latest_db = plan.predicted_sinr_db
+        self._latest = plan
 
     def note_capture(self, measurement: Measurement) -> None:
+        self.taken.append(measurement)
         # A sounding is not taken where the latest plan said.
-        if self._latest_db is not None and measurement.purpose != "sounding":
-            self._by_capture_db[measurement.index] = self._latest_db
+        if self._latest is not None and measurement.purpose != "sounding":
+            self._tested[measurement.index] = self._latest
 
-    def sinr_db(self, measurement: Measurement) -> float:
-        """From the plan that the capture tested, or else the one that the cycle ends on."""
-        assert self._latest_db is not None
-        return self._by_capture_db.get(measurement.index, self._latest_db)
+    def result(
+        self, before: Measurement, after: Measurement, typical_db: float | None, course: Course
+    ) -> CycleResult:
+        assert self._latest is not None
+        # From the plan that the capture tested, or else the one that the cycle ends on.
+        plan = self._tested.get(after.index, self._latest)
+        (before_db, before_std_db, before_ber), (after_db, after_std_db, after_ber) = (
+            _figures(before),
+            _figures(after),
+        )
+        self._chosen_by = self._chooser(before, after)
+        duties = [m.presence.duty for m in self.taken if m.presence and m.presence.duty is not None]
+        band = after.reading.band if after.reading else None
+        checks = [m for m in self.taken if m.purpose == "check" and self._chose(m)]
+        return CycleResult(
+            cycle=before.cycle,
+            sinr_before_db=before_db,
+            sinr_after_db=after_db,
+            predicted_sinr_db=plan.predicted_sinr_db,
+            ber_before=before_ber,
+            ber_after=after_ber,
+            layouts=course.layouts,
+            gain_db=after_db - before_db,
+            gain_std_db=float(np.hypot(before_std_db, after_std_db) * (before is not after)),
+            travel_m=float(course.travel_m),
+            action=course.action,
+            receiver_positions_m=tuple(map(tuple, after.layout.receiver.positions_m.tolist())),
+            sinr_typical_db=typical_db,
+            gain_over_typical_db=None if typical_db is None else after_db - typical_db,
+            bench_seconds=course.bench_seconds,
+            chosen_by=self._chosen_by,
+            predicted_std_db=plan.predicted_std_db,
+            model_failed=any(map(self._belied, [*checks[-1:], after])),
+            interferer_duty=float(np.mean(duties)) if duties else None,
+            delay_spread_s=band.delay_spread_s if band else None,
+            pilot_found_before=before.reading is not None,
+            pilot_found_after=after.reading is not None,
+        )
+
+    def _chose(self, measurement: Measurement) -> str:
+        plan = self._tested.get(measurement.index)
+        return plan.chosen_by if plan and measurement.purpose == "check" else ""
+
+    def _chooser(self, before: Measurement, after: Measurement) -> str:
+        there = [m for m in self.taken if same_layout(m.layout, after.layout)]
+        stayed = same_layout(before.layout, after.layout)
+        return next(filter(None, map(self._chose, there)), "") or (
+            self._chosen_by if stayed else BY_MEASUREMENT
+        )
+
+    def _belied(self, measurement: Measurement) -> bool:
+        plan = self._tested.get(measurement.index)
+        if plan is None or is_missed(measurement):
+            return False
+        miss_db = _figures(measurement)[0] - plan.predicted_sinr_db
+        allowed_db = max(FAILED_DEVIATIONS * (plan.predicted_std_db or 0.0), FAILED_DB)
+        return (abs(miss_db) if measurement.reading else -miss_db) > allowed_db
 
 
-def cycle_result(
-    before: Measurement,
-    after: Measurement,
-    predicted_sinr_db: float,
-    layouts: int,
-    travel_m: float,
-    action: Action,
-) -> CycleResult:
-    first, last = quality(before), quality(after)
-    assert first and last
-    one_capture = before.index == after.index
-    return CycleResult(
-        cycle=before.cycle,
-        sinr_before_db=first.sinr_db,
-        sinr_after_db=last.sinr_db,
-        predicted_sinr_db=predicted_sinr_db,
-        ber_before=first.ber,
-        ber_after=last.ber,
-        layouts=layouts,
-        gain_db=last.sinr_db - first.sinr_db,
-        gain_std_db=0.0 if one_capture else float(np.hypot(first.sinr_std_db, last.sinr_std_db)),
-        travel_m=float(travel_m),
-        action=action,
-    )
+def _figures(measurement: Measurement) -> tuple[float, float, float]:
+    """The SINR in dB, its deviation and the BER."""
+    if measured := quality(measurement):
+        return measured.sinr_db, measured.sinr_std_db, measured.ber
+    return attainable_sinr_db(measurement), 0.0, GUESSING_BER
+
+
+def warnings_of(result: CycleResult, after: Measurement) -> list[str]:
+    """Whatever would make the figures mislead if it went unsaid."""
+    texts = []
+    if result.model_failed:
+        texts.append(
+            "The model failed: the SINR that was measured is far from its prediction. The measured "
+            "figures hold, but there may be a better layout, and the typical SINR may be off."
+        )
+    for found, key in ((result.pilot_found_before, "before"), (result.pilot_found_after, "after")):
+        if not found:
+            texts.append(f"The pilot was not found, so the SINR {key} is only an upper bound.")
+    if is_missed(after):
+        texts.append("The interferer was off, so the SINR is that of a link without it.")
+    return texts

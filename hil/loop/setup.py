@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.protocols import Samples
-from drivers.signal.analysis import read_capture
+from drivers.signal.analysis import read_capture, read_unheard
 from drivers.signal.frame import Frame, build_frame
-from drivers.signal.reading import Reading
+from drivers.signal.reading import Reading, Unheard
 from hil.bench.calibration import Calibration
 from hil.bench.model import Bench
 from hil.loop.values import Beams, Measurement
@@ -15,6 +15,8 @@ from solver.arrays import Complexes
 from solver.channel import channel
 from solver.links import watts
 from solver.problem import Tbs
+
+LONGEST_SAMPLES = 2**18  # captures are not lengthened beyond this
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,25 +45,40 @@ class Setup:
             return None
         return Beams(np.array([np.sqrt(watts(power_dbm))], complex), np.zeros((0, 0), complex))
 
+    def samples(self, lengthening: int) -> int:
+        """A capture's length. A problem file's world sets it, as part of the task."""
+        usual = self.bench.signal.samples
+        if self.bench.simulation.scene:
+            return usual
+        return usual * max(min(lengthening, LONGEST_SAMPLES // usual), 1)
+
     def read(
         self, iq: Samples, beams: Beams | None, power_dbm: float, rx_gain_db: float
     ) -> Reading | None:
-        bench, signal = self.bench, self.bench.signal
-        if self.calibration:
-            iq = (iq / self.calibration.channel_gains[:, None]).astype(np.complex64)
+        signal = self.bench.signal
         return read_capture(
-            iq,
+            self._calibrated(iq),
             self.frame(beams),
-            full_scale_w=watts(bench.radios[bench.receiver.radio].rx_full_scale_dbm - rx_gain_db),
+            full_scale_w=self._full_scale_w(rx_gain_db),
             sent_w=sent_w(beams, power_dbm),
             sample_rate_hz=signal.sample_rate_hz,
             max_offset_hz=None if signal.synchronised else signal.max_offset_hz,
         )
 
+    def read_unheard(self, iq: Samples, beams: Beams | None, rx_gain_db: float) -> Unheard:
+        return read_unheard(self._calibrated(iq), self.frame(beams), self._full_scale_w(rx_gain_db))
+
+    def _calibrated(self, iq: Samples) -> Samples:
+        if self.calibration is None:
+            return iq
+        return (iq / self.calibration.channel_gains[:, None]).astype(np.complex64)
+
+    def _full_scale_w(self, rx_gain_db: float) -> float:
+        return watts(self.bench.radios[self.bench.receiver.radio].rx_full_scale_dbm - rx_gain_db)
+
     def foreign_covariance_w(self, measurement: Measurement) -> Complexes:
         """What a capture holds besides our own transmitters: interference and noise."""
-        assert measurement.reading is not None
-        covariance_w = measurement.reading.covariance_w
+        covariance_w = measurement.covariance_w
         if not (self.tbs and measurement.beams):
             return covariance_w
         at_m = measurement.layout.receiver.positions_m

@@ -97,11 +97,15 @@ class Territory:
     def candidates(self, here: Layout, rng: np.random.Generator, most: int) -> list[Layout]:
         """Every layout if there are at most that many, else random ones."""
         if self.size > most:
-            return [self._drawn(here, rng, ()) for _ in range(most // self._movable_count)]
+            return self.drawn(here, most // self._movable_count, rng)
         if self._listed is None:
             poses = (side.every_pose() for side in self._sides.values())
             self._listed = [Layout(*pair) for pair in itertools.product(*poses)]
         return self._listed
+
+    def drawn(self, near: Layout, count: int, rng: np.random.Generator) -> list[Layout]:
+        """Random layouts, each as likely as any other."""
+        return [self._drawn(near, rng, ()) for _ in range(count)]
 
     def spread(
         self, visited: Sequence[Layout], count: int, rng: np.random.Generator

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from drivers.protocols import Pose
-from drivers.signal.reading import Reading
+from drivers.signal.reading import Reading, Unheard
 from hil.bench.model import End
 from solver.arrays import Complexes, Floats
 from solver.channel import arrival_angles_deg
@@ -14,6 +14,9 @@ from solver.problem import Design, Jammer, Paths
 
 Purpose = Literal["before", "sounding", "check"]
 Action = Literal["sounded", "tracked", "held"]
+# Who chose a layout, when no method did.
+BY_MEASUREMENT = "measurement"
+BY_START = "start"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,16 @@ class Beams:
     tbs: Complexes  # (users, TBS antennas); (0, 0) without a TBS
 
 
+@dataclass(frozen=True)
+class Presence:
+    """What listening at one layout showed of the interferer."""
+
+    duty: float | None  # the share of the time that it was on; None if none can be made out
+    bursts: bool  # it came or went meanwhile
+    missed: bool  # it had been heard earlier, and was waited for in vain
+    floor_w: float  # the least foreign power, summed over the channels
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """One capture, without its samples."""
@@ -58,6 +71,16 @@ class Measurement:
     rx_gain_db: float
     clipped: bool
     reading: Reading | None  # None when no pilot was found
+    unheard: Unheard | None = None  # in its place
+    time_s: float | None = None  # on the bench, from the run's start to the capture's end
+    presence: Presence | None = None
+
+    @property
+    def covariance_w(self) -> Complexes:
+        """Of all that is not our signal."""
+        heard = self.reading or self.unheard
+        assert heard
+        return heard.covariance_w
 
 
 @dataclass(frozen=True)
@@ -67,6 +90,15 @@ class PathMark:
     direction: tuple[float, float]
     direction_std: tuple[float, float]
     power_db: float  # against the strongest of its kind
+    delay_s: float | None = None  # after what the fixed antenna hears; None on a flat channel
+
+
+@dataclass(frozen=True, eq=False)
+class SinrMap:
+    """What the model expects over the band with one moving antenna at each of these places."""
+
+    positions_m: Floats  # (P, 2)
+    sinr_db: Floats  # (P,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +117,7 @@ class Belief:
     interferers: tuple[PathMark, ...] = ()
     channel_gains: Complexes | None = None  # (receive antennas,): a plane wave's factor on each
     plane_waves: bool = True  # False when the measured field had to be interpolated
+    sinr_map: SinrMap | None = None  # where the paths above are only one slice of the band
 
     @property
     def jammer(self) -> Jammer | None:
@@ -108,6 +141,8 @@ class Plan:
     predicted_sinr_db: float
     user_rates: tuple[float, ...]  # the ground users', in bit/s/Hz, computed from their known links
     user_min_rates: tuple[float, ...]
+    predicted_std_db: float | None = None
+    chosen_by: str = ""  # a method, or `BY_MEASUREMENT`; empty if the layout was given
 
     @property
     def beams(self) -> Beams:
@@ -129,3 +164,15 @@ class CycleResult:
     gain_std_db: float  # from the captures' finite length alone
     travel_m: float  # of the antenna that went farthest in each move, summed
     action: Action
+    # Runs of the first release lack the rest.
+    receiver_positions_m: tuple[tuple[float, float], ...] = ()  # as read back at the end
+    sinr_typical_db: float | None = None  # the median over the region
+    gain_over_typical_db: float | None = None
+    bench_seconds: float | None = None  # this cycle's travel, settling and captures
+    chosen_by: str = ""  # the method's name, "measurement" or "start"
+    predicted_std_db: float | None = None  # one standard deviation
+    model_failed: bool = False  # a prediction missed by far more than that
+    interferer_duty: float | None = None  # None if no interferer could be made out
+    delay_spread_s: float | None = None  # RMS, at the last layout
+    pilot_found_before: bool = True  # if not, that SINR is an upper bound
+    pilot_found_after: bool = True

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from drivers.protocols import Pose
-from drivers.signal.reading import LinkQuality, Reading
+from drivers.signal.reading import Band, LinkQuality, Reading, Unheard
 from hil.loop import events
 from hil.loop.jobs import Choice, Difference, MethodResult
 from hil.loop.values import (
@@ -15,7 +15,9 @@ from hil.loop.values import (
     Measurement,
     PathMark,
     Plan,
+    Presence,
     Settings,
+    SinrMap,
 )
 from hil.records.codec import (
     ARRAY,
@@ -63,6 +65,8 @@ READING = record(
     pilot_energy_w=NUMBER,
     frequency_offset_hz=NUMBER,
     quality=optional(QUALITY),
+    band=optional(record(Band, width_hz=NUMBER, channel=ARRAY, covariance_w=ARRAY, sinr_db=ARRAY)),
+    on_share=NUMBER,
 )
 MEASUREMENT = record(
     Measurement,
@@ -75,8 +79,13 @@ MEASUREMENT = record(
     rx_gain_db=NUMBER,
     clipped=FLAG,
     reading=optional(READING),
+    unheard=optional(record(Unheard, covariance_w=ARRAY, symbols=WHOLE, sinr_ceiling_db=NUMBER)),
+    time_s=optional(NUMBER),
+    presence=optional(
+        record(Presence, duty=optional(NUMBER), bursts=FLAG, missed=FLAG, floor_w=NUMBER)
+    ),
 )
-PATH_MARKS = sequence(record(PathMark, direction=NUMBERS, direction_std=NUMBERS, power_db=NUMBER))
+PATH_MARKS = sequence(record(PathMark, direction=NUMBERS, direction_std=NUMBERS, power_db=NUMBER, delay_s=optional(NUMBER)))
 PATHS = record(
     Paths,
     departures=ARRAY,
@@ -98,6 +107,7 @@ BELIEF = record(
     interferers=PATH_MARKS,
     channel_gains=optional(ARRAY),
     plane_waves=FLAG,
+    sinr_map=optional(record(SinrMap, positions_m=ARRAY, sinr_db=ARRAY)),
 )
 DESIGN = record(
     Design,
@@ -117,6 +127,8 @@ PLAN = record(
     predicted_sinr_db=NUMBER,
     user_rates=NUMBERS,
     user_min_rates=NUMBERS,
+    predicted_std_db=optional(NUMBER),
+    chosen_by=TEXT,
 )
 RESULT = record(
     CycleResult,
@@ -131,6 +143,17 @@ RESULT = record(
     gain_std_db=NUMBER,
     travel_m=NUMBER,
     action=TEXT,
+    receiver_positions_m=sequence(NUMBERS),
+    sinr_typical_db=optional(NUMBER),
+    gain_over_typical_db=optional(NUMBER),
+    bench_seconds=optional(NUMBER),
+    chosen_by=TEXT,
+    predicted_std_db=optional(NUMBER),
+    model_failed=FLAG,
+    interferer_duty=optional(NUMBER),
+    delay_spread_s=optional(NUMBER),
+    pilot_found_before=FLAG,
+    pilot_found_after=FLAG,
 )
 CHOICE = record(
     Choice,
@@ -174,7 +197,7 @@ EVENTS: dict[str, tuple[type, dict[str, Codec]]] = {
     "notice": (events.Notice, {"level": TEXT, "text": TEXT}),
     "transmit_changed": (events.TransmitChanged, {"on": FLAG}),
     "move_started": (events.MoveStarted, {"target": LAYOUT}),
-    "capturing": (events.Capturing, {"index": WHOLE}),
+    "capturing": (events.Capturing, {"index": WHOLE, "time_s": optional(NUMBER)}),
     "captured": (events.Captured, {"measurement": MEASUREMENT}),
     "sounding_started": (events.SoundingStarted, {}),
     "estimated": (events.Estimated, {"fit": TEXT, "belief": BELIEF}),

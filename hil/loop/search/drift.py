@@ -19,6 +19,7 @@ MISFIT_STD = 0.1
 LOADING = 0.01  # of the strongest mode: deep nulls must not outweigh all else in the fit
 PRESENT = 1.0  # interference below this many times the noise counts as switched off
 LEAST_LIKENESS = 0.7
+GREATEST_STEP = 4.0  # in the interference's power at one layout
 
 
 def has_jumped(setup: Setup, belief: Belief, measurement: Measurement) -> bool:
@@ -34,7 +35,14 @@ def has_jumped(setup: Setup, belief: Belief, measurement: Measurement) -> bool:
     heard_w = _heard_w(setup, belief, measurement)
     if heard_w is None:
         return False
-    return _likeness(_interference_w(belief, rx_m, wavelength_m), heard_w) < np.sqrt(LEAST_LIKENESS)
+    return _likeness(interference_w(belief, rx_m, wavelength_m), heard_w) < np.sqrt(LEAST_LIKENESS)
+
+
+def interference_differs(setup: Setup, earlier: Measurement, later: Measurement) -> bool:
+    """Whether two captures at one layout hear very different things, whatever their SINR."""
+    powers_w = [np.trace(setup.foreign_covariance_w(m)).real for m in (earlier, later)]
+    likeness = _likeness(*(setup.foreign_covariance_w(m) for m in (earlier, later)))
+    return bool(max(powers_w) > GREATEST_STEP * min(powers_w) or likeness < LEAST_LIKENESS)
 
 
 def follow_drift(setup: Setup, belief: Belief, measurements: Sequence[Measurement]) -> Belief:
@@ -51,7 +59,7 @@ def follow_drift(setup: Setup, belief: Belief, measurements: Sequence[Measuremen
     stds = np.array(COMMON_STD + CHANNEL_STD * separate)
 
     def residuals(steps: Floats) -> Floats:
-        expected_w = _interference_w(_moved(belief, steps * stds), rx_m, setup.bench.wavelength_m)
+        expected_w = interference_w(_moved(belief, steps * stds), rx_m, setup.bench.wavelength_m)
         misfit = whitening.conj().swapaxes(1, 2) @ (expected_w - heard_w) @ whitening
         return np.r_[misfit.real.ravel() / MISFIT_STD, misfit.imag.ravel() / MISFIT_STD, steps]
 
@@ -80,7 +88,7 @@ def _moved(belief: Belief, change: Floats) -> Belief:
     )
 
 
-def _interference_w(belief: Belief, rx_m: Floats, wavelength_m: float) -> Complexes:
+def interference_w(belief: Belief, rx_m: Floats, wavelength_m: float) -> Complexes:
     responses = steering(rx_m, belief.interference_arrivals, wavelength_m)
     if belief.interference_weights is not None:
         responses = responses * belief.interference_weights

@@ -7,6 +7,7 @@ import numpy as np
 from drivers.estimation.link import LinkFit
 from hil.bench.model import End
 from hil.loop.events import Reach
+from hil.loop.results import attainable_sinr_db
 from hil.loop.search.base import CANDIDATES
 from hil.loop.search.field_paths import apparent_channel_gains, interference_paths, link_paths
 from hil.loop.search.fields import (
@@ -55,17 +56,24 @@ class ReferencedSearch(ModelledSearch):
             return territory.route(here, territory.spread(visited, min(budget, FIRST_LAYOUTS), rng))
         candidates = territory.candidates(here, rng, CANDIDATES)
         if self._overwhelmed:
-            worth_db = expected_gain_db(self.setup.bench, self.sounded, candidates)
+            known = [measurement.layout for measurement in self.sounded]
+            values_db = np.array([attainable_sinr_db(measurement) for measurement in self.sounded])
+            worth_db = expected_gain_db(self.setup.bench, known, values_db, candidates)
         else:
             sinr_db = self._drawn_sinr_db(candidates, rng)
             best_db = sinr_db.mean(axis=0).max()
             worth_db = np.maximum(sinr_db - best_db, 0).mean(axis=0)
         return self.best_value(visited, candidates, worth_db, LEAST_GAIN_DB)
 
-    def plan(self, here: Layout, reach: Reach) -> Plan:
+    def plan(self, here: Layout, reach: Reach, method: str | None = None) -> Plan:
         if reach == "here" and self._overwhelmed:
             return self.plan_as_measured(here)
-        return super().plan(here, reach)
+        return super().plan(here, reach, method)
+
+    def std_db(self, layout: Layout) -> float:
+        # The second layout only shows that the antennas move.
+        drawn_db = self._drawn_sinr_db([layout, self.sounded[0].layout], np.random.default_rng(0))
+        return float(np.hypot(super().std_db(layout), drawn_db[:, 0].std()))
 
     @property
     def _overwhelmed(self) -> bool:
@@ -111,7 +119,7 @@ class ReferencedSearch(ModelledSearch):
             interference_factor=factor,
             interference_weights=weights,
             noise_w=fields.noise_w,
-            uncertainty_deg=self.uncertainty_deg(interferers),
+            uncertainty_deg=self.settings.uncertainty_deg,  # the field is known, not its angles
             wanted=_arrival_marks([block.fit for block in blocks if block.rx not in fixed]),
             departures=_departure_marks(link_fits),
             interferers=interferers,

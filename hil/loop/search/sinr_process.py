@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from hil.bench.model import ENDS, Bench
-from hil.loop.results import attainable_sinr_db
 from hil.loop.territory import positions_m
-from hil.loop.values import Layout, Measurement
+from hil.loop.values import Layout
 from solver.arrays import Floats
 
 CORRELATION_WAVELENGTHS = 0.25  # how far a standing wave's power stays alike
@@ -17,19 +16,34 @@ MEASUREMENT_SHARE = 0.01  # of the SINR's variance over the region
 
 
 def expected_gain_db(
-    bench: Bench, measurements: Sequence[Measurement], candidates: Sequence[Layout]
+    bench: Bench, known: Sequence[Layout], values_db: Floats, candidates: Sequence[Layout]
 ) -> Floats:
     """By how much each candidate is expected to beat the best that was measured."""
-    known = [measurement.layout for measurement in measurements]
-    values_db = np.array([attainable_sinr_db(measurement) for measurement in measurements])
-    prior = _correlation(bench, known, known) + MEASUREMENT_SHARE * np.eye(len(known))
-    cross = _correlation(bench, candidates, known)
-    weights = linalg.solve(prior, cross.T, assume_a="pos").T
-    mean_db = values_db.mean() + weights @ (values_db - values_db.mean())
-    unknown = np.maximum(1 - np.sum(weights * cross, axis=1), 1e-9)
-    std_db = max(values_db.std(), 0.1) * np.sqrt(unknown)
+    mean_db, std_db = _posterior(bench, known, values_db, candidates)
     z = (mean_db - values_db.max()) / std_db
     return std_db * (z * special.ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def median_db(
+    bench: Bench, known: Sequence[Layout], values_db: Floats, everywhere: Sequence[Layout]
+) -> float:
+    """Measurements that crowd round a peak count as the little ground that they cover."""
+    nearness = _correlation(bench, known, everywhere) ** 8 + np.finfo(float).tiny
+    ground = nearness / nearness.sum(axis=0)
+    order = np.argsort(values_db)
+    shares = ground.mean(axis=1)[order]
+    return float(np.interp(0.5, np.cumsum(shares) - shares / 2, values_db[order]))
+
+
+def _posterior(
+    bench: Bench, known: Sequence[Layout], values_db: Floats, candidates: Sequence[Layout]
+) -> tuple[Floats, Floats]:
+    prior = _correlation(bench, known, known) + MEASUREMENT_SHARE * np.eye(len(known))
+    cross = _correlation(bench, candidates, known)
+    weights = np.linalg.solve(prior, cross.T).T
+    mean_db = values_db.mean() + weights @ (values_db - values_db.mean())
+    unknown = np.maximum(1 - np.sum(weights * cross, axis=1), 1e-9)
+    return mean_db, max(values_db.std(), 0.1) * np.sqrt(unknown)
 
 
 def _correlation(bench: Bench, some: Sequence[Layout], others: Sequence[Layout]) -> Floats:

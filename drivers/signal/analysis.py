@@ -36,7 +36,9 @@ def read_capture(
         return None
 
     power = unrepeated_power(found.cells)
-    on = on_periods(power + PHASE_NOISE_SHARE * np.sum(np.abs(found.cells.mean(axis=1)) ** 2, axis=0))
+    on = on_periods(
+        power + PHASE_NOISE_SHARE * np.sum(np.abs(found.cells.mean(axis=1)) ** 2, axis=0)
+    )
     kept = covered(power[on], round((max_offset_hz or 0) / sample_rate_hz * frame.period))
     cells = found.cells[:, on, kept].astype(complex) * np.sqrt(full_scale_w)
     sent = frame.sent[:, kept] * np.sqrt(sent_w)

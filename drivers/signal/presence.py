@@ -40,7 +40,9 @@ def covered(power: Floats, reach: int) -> slice:
     An interferer as wide as the signal leaves such a strip when its clock is off the sender's.
     """
     levels = np.log(np.maximum(power.mean(axis=0), np.finfo(float).tiny))
-    low, high = (_clear_strip(side, min(reach, len(levels) // 2)) for side in (levels, levels[::-1]))
+    low, high = (
+        _clear_strip(side, min(reach, len(levels) // 2)) for side in (levels, levels[::-1])
+    )
     if low and high:  # a narrow interferer, which really does leave the rest alone
         return slice(0, len(levels))
     return slice(low, len(levels) - high)

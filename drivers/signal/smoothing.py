@@ -52,7 +52,9 @@ def smooth(cells: Complexes, sent: Complexes) -> Smoothed:
 def _pooled(scatter: Complexes, groups: int, snapshots_each: float) -> Complexes:
     """The covariance in each group of neighbours, kept invertible even when a channel is dead."""
     starts = -(-np.arange(groups + 1) * len(scatter) // groups)
-    pooled = np.add.reduceat(scatter, starts[:-1]) / (np.diff(starts) * snapshots_each)[:, None, None]
+    pooled = (
+        np.add.reduceat(scatter, starts[:-1]) / (np.diff(starts) * snapshots_each)[:, None, None]
+    )
     power = np.einsum("gmm->g", pooled).real
     return pooled + np.eye(pooled.shape[1]) * (1e-13 * power.mean() + np.finfo(float).tiny ** 0.5)
 

@@ -85,7 +85,15 @@ MEASUREMENT = record(
         record(Presence, duty=optional(NUMBER), bursts=FLAG, missed=FLAG, floor_w=NUMBER)
     ),
 )
-PATH_MARKS = sequence(record(PathMark, direction=NUMBERS, direction_std=NUMBERS, power_db=NUMBER, delay_s=optional(NUMBER)))
+PATH_MARKS = sequence(
+    record(
+        PathMark,
+        direction=NUMBERS,
+        direction_std=NUMBERS,
+        power_db=NUMBER,
+        delay_s=optional(NUMBER),
+    )
+)
 PATHS = record(
     Paths,
     departures=ARRAY,

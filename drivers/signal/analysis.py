@@ -69,8 +69,9 @@ def read_capture(
 
 def read_unheard(iq: Samples, frame: Frame, full_scale_w: float) -> Unheard:
     """For a capture in which the frame was not found, so that all of it is foreign."""
-    cells = cells_of(np.nan_to_num(iq - iq.mean(axis=1, keepdims=True), posinf=0, neginf=0), frame)
-    cells = cells[:, on_periods(unrepeated_power(cells))].reshape(len(iq), -1).astype(complex)
+    every = cells_of(np.nan_to_num(iq - iq.mean(axis=1, keepdims=True), posinf=0, neginf=0), frame)
+    on = on_periods(unrepeated_power(every))
+    cells = every[:, on].reshape(len(iq), -1).astype(complex)
     covariance_w = cells @ cells.conj().T * (full_scale_w / NOISE_KEPT / cells.shape[1])
     loading_w = 1e-13 * np.trace(covariance_w).real + np.finfo(float).tiny ** 0.5
     ceiling = faintest_sinr(frame, len(iq), cells.shape[1]) * len(frame.weights)
@@ -85,7 +86,7 @@ def _band(
     count = 1 if smoothed.is_flat else SLICES
     starts = np.arange(count + 1) * len(carriers) // count
 
-    def sliced(values: Complexes | Floats) -> Complexes:
+    def sliced(values: np.ndarray) -> np.ndarray:
         return (np.add.reduceat(values[carriers], starts[:-1]).T / np.diff(starts)).T
 
     channel, covariance_w = sliced(smoothed.channel), sliced(covariances_w[smoothed.group])

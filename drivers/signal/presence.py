@@ -5,7 +5,8 @@ A link is judged only where it is interfered with, so that a pause never passes 
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats
+from drivers.protocols import Samples
+from solver.arrays import Floats
 
 LEAST_STEP = 1.4  # in power, between on and off, beyond what chance adds
 CHANCE_DEVIATIONS = 8.0
@@ -14,7 +15,7 @@ EDGE_STEP = 3.0  # in power, where the interferer's band ends
 EDGE_SUBCARRIERS = 4  # on each side of that step
 
 
-def unrepeated_power(cells: Complexes) -> Floats:
+def unrepeated_power(cells: Samples) -> Floats:
     """(periods, K): the power of all that does not repeat from period to period, as frames do."""
     rest = cells - cells.mean(axis=1, keepdims=True)
     return (rest.real**2 + rest.imag**2).sum(axis=0)

@@ -79,7 +79,7 @@ def _fit_channel(mean: Complexes, sent: Complexes, precisions: Complexes) -> tup
     """Weighted least squares, so that interference spoils only the direction that it comes from."""
     antennas, carriers = sent.shape
     most = int(np.clip(carriers // (SUBCARRIERS_PER_TERM * antennas), 1, MOST_TERMS))
-    basis = legendre.legvander(np.linspace(-1, 1, carriers), most - 1).T
+    basis = legendre.legvander(np.linspace(-1, 1, carriers), most - 1).T.astype(float)
     channel, _ = _best_polynomial(mean, sent, precisions, basis[:1])
     misfit = mean - np.einsum("kmn,nk->km", channel, sent)
     if most == 1 or not _has_slopes(misfit, sent, precisions, basis[1:4]):
@@ -113,4 +113,4 @@ def _best_polynomial(
     kept = terms * len(sent) * channels
     weights = linalg.solve_triangular(root[:kept, :kept].conj().T, steps[:kept], check_finite=False)
     channel = np.tensordot(basis[:terms].T, weights.reshape(terms, len(sent), channels), 1)
-    return channel.swapaxes(1, 2), terms
+    return np.asarray(channel.swapaxes(1, 2), complex), terms

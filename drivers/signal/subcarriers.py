@@ -5,7 +5,10 @@ it could no longer be nulled. Each period therefore fades in and out, and its en
 each other. That leaves whatever repeats exactly as it was.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from drivers.protocols import Samples
@@ -42,7 +45,7 @@ def cells_of(
     return spectra * phasors(turns - cycles_per_sample * starts[:, None])
 
 
-def phasors(cycles: Floats) -> Samples:
+def phasors(cycles: NDArray[Any]) -> Samples:
     """exp(2πj · cycles), in single precision, which is several times as fast."""
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     result = np.empty(angles.shape, np.complex64)

@@ -92,7 +92,7 @@ def _references(frame: Frame) -> Complexes:
     return np.linalg.qr(frame.sent.T)[0].T
 
 
-def _power(values: Samples) -> Floats:
+def _power(values: Samples) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
@@ -135,7 +135,7 @@ def _search(
     summed = spectra.sum(axis=1) / np.sqrt(np.maximum(usual, np.float32(1e-30)))
     summed[level > TONE_LEVEL * usual] = 0
     # Rows are shifts. Each spans the band from its lowest subcarrier, which moves no peak.
-    lowest, span = frame.carriers[0], np.ptp(frame.carriers) + 1
+    lowest, span = frame.carriers[0], int(np.ptp(frame.carriers)) + 1
     wrapped = summed[:, np.arange(lowest - reach, lowest + span + reach) % frame.period]
     shifted = np.lib.stride_tricks.sliding_window_view(wrapped, span, axis=1)
     energy = np.cumsum(np.pad(_power(wrapped).astype(float), ((0, 0), (1, 0))), axis=1)

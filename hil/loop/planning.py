@@ -77,7 +77,7 @@ def plan_as_measured(setup: Setup, settings: Settings, measurement: Measurement)
     if beams := setup.plain_beams(settings.power_dbm):
         channels, covariances_w = reading.slices
         middle = len(channels) // 2
-        combiner = np.linalg.solve(covariances_w[middle], channels[middle, :, 0])
+        combiner = np.linalg.solve(covariances_w[middle], channels[middle, :, 0]).astype(complex)
         plan = plain_plan(measurement.layout, beams, combiner, attainable_sinr_db(measurement))
     else:
         problem = problem_of(setup, local_belief(setup, measurement), settings)

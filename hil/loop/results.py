@@ -114,7 +114,7 @@ class Ledger:
             gain_std_db=float(np.hypot(before_std_db, after_std_db) * (before is not after)),
             travel_m=float(course.travel_m),
             action=course.action,
-            receiver_positions_m=tuple(map(tuple, after.layout.receiver.positions_m.tolist())),
+            receiver_positions_m=after.layout.receiver.positions_m.tolist(),
             sinr_typical_db=typical_db,
             gain_over_typical_db=None if typical_db is None else after_db - typical_db,
             bench_seconds=course.bench_seconds,

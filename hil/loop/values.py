@@ -1,6 +1,6 @@
 """What the loop measures, believes and concludes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -165,7 +165,7 @@ class CycleResult:
     travel_m: float  # of the antenna that went farthest in each move, summed
     action: Action
     # Runs of the first release lack the rest.
-    receiver_positions_m: tuple[tuple[float, float], ...] = ()  # as read back at the end
+    receiver_positions_m: list[list[float]] = field(default_factory=list, hash=False)  # read back
     sinr_typical_db: float | None = None  # the median over the region
     gain_over_typical_db: float | None = None
     bench_seconds: float | None = None  # this cycle's travel, settling and captures

@@ -1,7 +1,7 @@
 """A run as arrays and tables."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from solver.arrays import Complexes, Floats
 
 Table = dict[str, NDArray[Any]]  # columns of one length, as `pandas.DataFrame` takes them
 
-CYCLE_COLUMNS = tuple(column.name for column in fields(CycleResult))
+CYCLE_COLUMNS = tuple(c.name for c in fields(CycleResult) if c.name != "receiver_positions_m")
 CAPTURE_COLUMNS = (
     *("capture", "cycle", "time_s", "purpose", "power_dbm", "rx_gain_db", "clipped"),
     *("pilot_found", "frequency_offset_hz", "sinr_db", "sinr_std_db", "evm", "bit_errors", "bits"),
@@ -94,8 +94,10 @@ def load_run(folder: str | Path) -> Run:
         elif isinstance(event, Estimated):
             belief = event.belief
         elif isinstance(event, CycleFinished):
-            cycles.append(astuple(event.result))
+            cycles.append(_cycle_row(event))
             paths += _path_rows(event.result.cycle, belief) if belief else []
+
+    places = tuple(f"receiver_{n}_{axis}_m" for n in range(receive) for axis in "xy")
 
     def stacked(name: str, kind: type, *shape: int) -> NDArray[Any]:
         return np.array([row[name] for row in arrays], kind).reshape(-1, *shape)
@@ -109,7 +111,7 @@ def load_run(folder: str | Path) -> Run:
         bench=bench,
         software=header.software,
         devices=summary.devices,
-        cycles=_table(CYCLE_COLUMNS, cycles),
+        cycles=_table(CYCLE_COLUMNS + places, cycles),
         captures=_table(CAPTURE_COLUMNS, captures),
         paths=_table(PATH_COLUMNS, paths),
         rx_positions_m=stacked("rx_positions_m", float, receive, 2),
@@ -123,6 +125,12 @@ def load_run(folder: str | Path) -> Run:
 
 def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
     return {name: np.array([row[n] for row in rows]) for n, name in enumerate(columns)}
+
+
+def _cycle_row(finished: CycleFinished) -> tuple[object, ...]:
+    cells = (getattr(finished.result, name) for name in CYCLE_COLUMNS)
+    at_m = finished.after.layout.receiver.positions_m
+    return (*(np.nan if cell is None else cell for cell in cells), *at_m.ravel())
 
 
 def _capture_row(taken: Measurement, time_s: float) -> tuple[object, ...]:

@@ -1,6 +1,7 @@
 """For antennas that move beside a fixed one, which needs no calibration."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from hil.loop.search.fields import (
 )
 from hil.loop.search.modelled import ModelledSearch, marks
 from hil.loop.search.sinr_process import expected_gain_db
-from hil.loop.values import Belief, Layout, PathMark, Plan
+from hil.loop.values import BY_MEASUREMENT, Belief, Layout, PathMark, Plan
 from solver.arrays import Complexes, Floats
 from solver.links import watts
+from solver.methods import DEFAULT_METHOD
 
 FIRST_LAYOUTS = 18
 DRAWS = 48
@@ -68,6 +70,13 @@ class ReferencedSearch(ModelledSearch):
     def plan(self, here: Layout, reach: Reach, method: str | None = None) -> Plan:
         if reach == "here" and self._overwhelmed:
             return self.plan_as_measured(here)
+        if (
+            self._overwhelmed
+            and reach == "anywhere"
+            and (method or self.settings.method) == DEFAULT_METHOD
+        ):
+            best = max(self.sounded, key=attainable_sinr_db)
+            return replace(self.plan_as_measured(best.layout), chosen_by=BY_MEASUREMENT)
         return super().plan(here, reach, method)
 
     def std_db(self, layout: Layout) -> float:

@@ -7,6 +7,7 @@ from scipy.special import erfc
 from drivers.signal.frame import build_frame
 from drivers.signal.level import gain_change_db, is_clipped
 from drivers.signal.noise import band_noise, cycle_length, tone
+from drivers.signal.subcarriers import NOISE_KEPT
 from tests.drivers.signal.captures import CARRIER_HZ, ONE, SAMPLES, noise, read, received
 
 
@@ -41,7 +42,7 @@ def test_sinr_and_ber_follow_theory_under_a_strong_interferer(snr_db):
 
     reading = read(iq, frame)
 
-    quality, ber = reading.quality, erfc(np.sqrt(sinr / 2)) / 2
+    quality, ber = reading.quality, erfc(np.sqrt(sinr / NOISE_KEPT / 2)) / 2
     assert quality.sinr_db == pytest.approx(10 * np.log10(sinr), abs=0.2 + 3 * quality.sinr_std_db)
     assert quality.ber == pytest.approx(ber, abs=4 * np.sqrt(ber / quality.bits) + 1e-9)
     assert quality.evm == pytest.approx(sinr**-0.5, rel=0.1)

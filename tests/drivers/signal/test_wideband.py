@@ -64,7 +64,7 @@ def test_a_flat_channel_is_read_as_flat_and_an_echoing_one_in_slices():
     iq, _, wanted = scene(1, 500e-9, inr_db=10)
     band = read(iq).band
     truth = wanted.at(band.offsets_hz)
-    np.testing.assert_allclose(np.abs(band.channel[..., 0].T), np.abs(truth), atol=0.2)
+    np.testing.assert_allclose(np.abs(band.channel[..., 0].T), np.abs(truth), atol=0.1, rtol=0.12)
 
 
 def test_an_echo_shows_in_the_delay_profile_and_the_spread():

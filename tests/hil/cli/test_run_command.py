@@ -117,7 +117,9 @@ def test_bad_input_leaves_nothing_behind(tmp_path, wrong):
 
 
 def test_with_no_pilot_the_run_fails_and_keeps_its_capture(tmp_path):
-    (tmp_path / "deaf.toml").write_text(bench_toml(small_bench(transmitter__power_dbm=-100)))
+    (tmp_path / "deaf.toml").write_text(
+        bench_toml(small_bench(transmitter__power_dbm=-100, interferer=None))
+    )
     done = fluidhil("run", "deaf.toml", "--out", "my run", "--json")
     assert (done.returncode, done.stdout) == (1, "")
     assert "No pilot" in done.stderr and "Traceback" not in done.stderr

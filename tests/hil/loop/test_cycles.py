@@ -43,7 +43,7 @@ def test_the_strongest_paths_point_at_the_sources():
     for marks, role in ((belief.wanted, "transmitter"), (belief.interferers, "interferer")):
         truth = sources_m[role][:2] / np.linalg.norm(sources_m[role])
         np.testing.assert_allclose(marks[0].direction, truth, atol=0.06)
-    assert belief.uncertainty_deg > 0
+    assert belief.uncertainty_deg == 0  # a margin would steer the plan off the peak
 
 
 def test_a_near_source_in_a_rich_room_is_interpolated_and_said_to_be():
@@ -129,13 +129,12 @@ def test_a_tiny_budget_is_kept_and_never_ends_worse(preset, budget):
     )
 
 
-def test_a_cycle_that_ends_on_a_sounding_does_not_report_the_last_cycles_prediction():
+def test_a_cycle_after_a_jump_does_not_report_the_last_cycles_prediction():
     changes = {"simulation.changes.jump_every_cycles": 2, "loop.max_layouts": 9}
     weak = {"interferer.power_dbm": -30, "signal.samples": 2048}
     done = trial("stepper", {"receiver.antennas": [BOX]} | changes | weak, seed=1, cycles=3)
     finished = done.of(CycleFinished)[-1]
-    assert finished.after.purpose == "sounding"
-    assert finished.result.predicted_sinr_db == finished.plan.predicted_sinr_db
+    assert finished.result.predicted_sinr_db == pytest.approx(finished.result.sinr_after_db, abs=1)
     assert list(replay_events(done.session.setup, done.events, {})) == done.results
 
 
@@ -168,10 +167,11 @@ def test_a_scene_passes_the_referee(shared, name):
     assert len(done.measurements) <= 24
 
 
-def test_with_no_pilot_it_says_so_and_moves_nothing_further():
+def test_when_nothing_is_heard_it_says_so_and_moves_nothing_further():
     events = []
     with Session(
-        load_bench("stepper", {"transmitter.power_dbm": -140}), subscribers=[events.append]
+        load_bench("stepper", {"transmitter.power_dbm": -140, "interferer": None}),
+        subscribers=[events.append],
     ) as session:
         with pytest.raises(RunError, match="No pilot"):
             session.run()

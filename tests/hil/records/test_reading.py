@@ -133,7 +133,10 @@ def test_a_run_loads_as_arrays_and_tables(recorded, preset):
     live, run = recorded(preset), api.load_run(recorded(preset).folder)
     captured = [event for event in live.events if isinstance(event, events.Captured)]
     assert (run.outcome, run.seed, run.simulated) == ("finished", 1, True)
-    assert {key: column[1] for key, column in run.cycles.items()} == asdict(live.results[1])
+    line = {key: np.nan if v is None else v for key, v in asdict(live.results[1]).items()}
+    for n, (x_m, y_m) in enumerate(line.pop("receiver_positions_m")):
+        line |= {f"receiver_{n}_x_m": x_m, f"receiver_{n}_y_m": y_m}
+    np.testing.assert_equal({key: column[1] for key, column in run.cycles.items()}, line)
     assert {len(column) for column in run.captures.values()} == {len(captured)}
     for row, event in enumerate(captured):
         layout, reading = event.measurement.layout, event.measurement.reading

@@ -150,7 +150,7 @@ def test_a_run_that_lost_its_pilot_takes_that_capture_again(recorded, tmp_path, 
     monkeypatch.undo()
     assert api.resume(tmp_path) == api.replay(tmp_path) == run.results
     assert steps(tmp_path) == steps(run.folder)
-    silent = {"000003-set-aside-1.sigmf-data", "000003-set-aside-2.sigmf-data"}
+    silent = {f"{n:06}-set-aside-{run}.sigmf-data" for n in range(3, 7) for run in (1, 2)}
     assert set(samples(tmp_path)) == set(samples(run.folder)) | silent
 
 

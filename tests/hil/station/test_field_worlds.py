@@ -63,8 +63,9 @@ def test_captures_have_the_sinr_that_the_file_gives():
     with Session(load_bench("stepper", {"simulation.field": EXAMPLE})) as session:
         for point in (30, 180, 305):
             session.jog("receiver", 1, field.positions_m[point])
-            measured_db = session.measure().reading.quality.sinr_db
-            assert measured_db == pytest.approx(file_sinr_db(field, point), abs=0.5)
+            quality = session.measure().reading.quality
+            within_db = 0.15 + 3 * quality.sinr_std_db
+            assert quality.sinr_db == pytest.approx(file_sinr_db(field, point), abs=within_db)
 
 
 @pytest.mark.parametrize("name", ["room-7-e10-a05", "coupled-0", "chamber-1"])

@@ -3,17 +3,19 @@
 import errno
 import os
 import re
+import threading
 from contextlib import suppress
-from time import monotonic
+from time import monotonic, sleep
 
 import serial
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, HaltedError
 
 READ_SLICE_S = 0.02  # the longest a read blocks, so callers keep their deadlines and see a halt
 WRITE_TIMEOUT_S = 2.0
 BOOTLOADER_S = 2.0
 LONGEST_LINE = 1024
+CLOSED_S = 0.3  # long enough for a board to see its port close
 
 
 class LineBuffer:
@@ -43,6 +45,7 @@ class SerialLink:
         self._buffer = LineBuffer()
         self._closed_by: tuple[str, str] | None = None
         self.last_line = ""
+        self.halted = threading.Event()  # any thread may set it, to end another's wait
         try:
             self._wire = serial.Serial(
                 port, baud, timeout=READ_SLICE_S, write_timeout=WRITE_TIMEOUT_S, exclusive=True
@@ -67,6 +70,21 @@ class SerialLink:
         while not self.last_line and monotonic() < deadline:
             self.read_lines()
 
+    def reopen(self) -> None:
+        """Close the port and open it again, which restarts most 8-bit boards."""
+        self.require_open()
+        try:
+            self._wire.close()
+            sleep(CLOSED_S)
+            self._wire.open()
+        except Exception as error:
+            raise self._lose(error) from error
+        self._buffer, self.last_line = LineBuffer(), ""
+
+    def raise_if_halted(self) -> None:
+        if self.halted.is_set():
+            raise HaltedError(self.source, remedy="Home the rig when it is safe.")
+
     def require_open(self) -> None:
         if self._closed_by:
             raise self.error(*self._closed_by)
@@ -78,6 +96,11 @@ class SerialLink:
             self._wire.write(data)
         except Exception as error:
             raise self._lose(error) from error
+
+    def try_write(self, data: bytes) -> None:
+        """For a stop, which must not raise because the link is already lost."""
+        with suppress(DeviceError):
+            self.write(data)
 
     def read_lines(self, *, wait: bool = True) -> list[str]:
         """The lines completed by what has arrived, after waiting at most one slice for a byte."""

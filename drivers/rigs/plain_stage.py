@@ -28,6 +28,8 @@ TURN_S = 1.0  # how long a halt waits for a call under way, such as a `home` tha
 class PlainStage:
     """The stage's methods are called one at a time, so they need no locks of their own."""
 
+    reports_in_motion = True
+
     def __init__(
         self, name: str, opener: Callable[[Any], Stage], config: RigConfig, load: Load
     ) -> None:

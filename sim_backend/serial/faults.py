@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Fault(StrEnum):
-    # The cable. These last until `mend`, except that an unplugged port is gone for good.
+    # The cable. These last until `mend`, except that an unplugged device needs `replug`.
     UNPLUG = "unplug"
     SILENCE = "silence"  # commands are obeyed, but no reply gets through
     TRICKLE = "trickle"  # in place of replies, endless bytes with no line ending

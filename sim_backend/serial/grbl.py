@@ -19,7 +19,7 @@ class GrblEmulator(PtyServer):
 
     `settings` overrides GRBL's defaults, except that homing is on unless it holds {22: 0}. The
     stage starts 2 mm from its switches, or at zero if it has none. Simulated time runs `speedup`
-    times as fast as real time.
+    times as fast as real time, and a reply takes `latency_s` of it to arrive.
     """
 
     faults = CABLE_FAULTS | {
@@ -38,13 +38,14 @@ class GrblEmulator(PtyServer):
         axes: str = "XYZ",
         settings: Mapping[int, float] = MappingProxyType({}),
         speedup: float = 10_000.0,
+        latency_s: float = 0.02,
     ) -> None:
-        super().__init__()
         if flavour not in FLAVOURS or not 0 < speedup < math.inf:
             raise ValueError(
                 f"The flavour must be one of {', '.join(FLAVOURS)} and the speed-up finite and "
                 f"positive, not {flavour!r} and {speedup}."
             )
+        super().__init__(latency_s / speedup)
         self._speedup = speedup
         self._caught_up_at = monotonic()
         self._firmware = Firmware(
@@ -58,6 +59,14 @@ class GrblEmulator(PtyServer):
     def eeprom_writes(self) -> int:
         return self._firmware.settings.writes
 
+    def velocity_mm_s(self) -> dict[str, float]:
+        """The motors' true velocity, from any thread. `on_motion` is brought up to date first."""
+        with self._lock:
+            self._catch_up()
+            self._wake()  # to send whatever the firmware has said meanwhile
+            letters, stage = self._firmware.settings.letters, self._firmware.stage
+            return dict(zip(letters, stage.velocity_mm_s.tolist(), strict=True))
+
     def _on_open(self) -> None:
         if take(self._armed, Fault.SILENT_START):
             return
@@ -69,6 +78,8 @@ class GrblEmulator(PtyServer):
             self._firmware.power_on()
 
     def _on_bytes(self, data: bytes) -> None:
+        if data.strip(b"?") and take(self._armed, Fault.HALF_COMMAND):
+            data = b"G53G0X-5" + data
         self._firmware.receive(data)
 
     def _catch_up(self) -> float:
@@ -76,9 +87,13 @@ class GrblEmulator(PtyServer):
         if take(self._armed, Fault.INCHES):
             settings.values[INCHES] = 1
         if take(self._armed, Fault.WORK_OFFSET):
-            settings.values[REPORT_MASK] = 0
+            settings.values[REPORT_MASK] = int(settings.values[REPORT_MASK]) & ~1
             settings.work_offsets_mm[0, :3] = (-12.7, 5.0, 0.25)
             settings.startup_lines[0] = "G20G91"
+        if take(self._armed, Fault.PARKING_LINE):
+            settings.store_reset_line("G53G1X-3Y-3F500")
+        if take(self._armed, Fault.ASLEEP):
+            firmware.fall_asleep()
         now = monotonic()
         firmware.advance((now - self._caught_up_at) * self._speedup)
         self._caught_up_at = now

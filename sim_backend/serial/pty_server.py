@@ -6,6 +6,7 @@ import select
 import threading
 import tty
 from abc import ABC, abstractmethod
+from collections import deque
 from contextlib import suppress
 from time import monotonic
 from typing import Self
@@ -25,7 +26,10 @@ class PtyServer(ABC):
     faults: frozenset[Fault]  # those that `inject` accepts
     port: str  # the pty's path, once entered
 
-    def __init__(self) -> None:
+    def __init__(self, latency_s: float = 0.0) -> None:
+        """Replies are `latency_s` of real time on their way."""
+        self._latency_s = latency_s
+        self._under_way: deque[tuple[float, bytes]] = deque()  # (when it arrives, a reply)
         self.connected = False
         self._armed: set[Fault] = set()
         self._lock = threading.RLock()
@@ -77,6 +81,14 @@ class PtyServer(ABC):
         """End the lasting faults, and call off those that have not struck yet."""
         with self._lock:
             self._armed &= {Fault.UNPLUG}
+            self._wake()
+
+    def replug(self) -> None:
+        """Mend, and come back on a new `port`, in the state that the device was left in."""
+        self.__exit__()
+        self._armed.clear()
+        self._under_way.clear()
+        self.__enter__()
 
     def _send(self, data: bytes) -> None:
         if not self.connected or self._armed & {Fault.SILENCE, Fault.TRICKLE}:
@@ -86,7 +98,7 @@ class PtyServer(ABC):
             data = bytes(byte for byte in data if chance() > DAMAGE_RATE)
         if Fault.NOISE in self._armed:
             data = bytes(byte if chance() > DAMAGE_RATE else byte | 0x80 for byte in data)
-        self._outbox += data
+        self._under_way.append((monotonic() + self._latency_s, data))
 
     def _wake(self) -> None:
         if self._serving:
@@ -139,6 +151,8 @@ class PtyServer(ABC):
 
     def _write(self) -> float:
         """Returns the seconds until there is more to write."""
+        while self._under_way and self._under_way[0][0] <= monotonic() + _SPLIT_S:
+            self._outbox += self._under_way.popleft()[1]
         trickling = Fault.TRICKLE in self._armed
         if trickling and monotonic() - self._trickled_at >= _TRICKLE_S:
             self._outbox += b"."
@@ -150,4 +164,6 @@ class PtyServer(ABC):
         del self._outbox[:count]
         if self._outbox:
             return _SPLIT_S
+        if self._under_way:
+            return self._under_way[0][0] - monotonic()
         return _TRICKLE_S if trickling else _LONGEST_WAIT_S

@@ -3,10 +3,13 @@
 import re
 from dataclasses import dataclass
 
-_STATE = re.compile(r"(Idle|Run|Jog|Home|Check|Sleep|Tool|Alarm(:\d+)?|Hold:[01]|Door:\d)", re.A)
+_STATE = re.compile(
+    r"Idle|Run(:\d)?|Jog|Home|Check|Sleep|Tool|Starting|Alarm(:\d+)?|Hold:[01]|Door:\d", re.A
+)
 _COORDINATE = re.compile(r"-?\d{1,7}\.\d{3,6}", re.A)
 _CODE = re.compile(r"(error|ALARM):(\d{1,3})", re.A)
 _SETTING = re.compile(r"\$(\d{1,4})=(-?\d{1,10}(?:\.\d{1,10})?)", re.A)
+_STORED = re.compile(r"(\$N\d|\$/[\w/]+)=(.*)", re.A)
 _NOTE = re.compile(r"\[(\w+):(.*)\]", re.A)
 # A restart can cut into the line that was being sent.
 _BANNER = re.compile(r"^Grbl\w* \d|Grbl\w* \d.* for help\]$")
@@ -37,12 +40,21 @@ class Report:
     position: tuple[float, ...]
     in_work_frame: bool
     work_offset: tuple[float, ...] | None
+    inputs: str = ""  # a letter for each that is active
 
 
 @dataclass(frozen=True)
 class Setting:
     number: int
     value: float
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A start-up line, or an item of FluidNC's config.yaml."""
+
+    name: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class Note:
     text: str
 
 
-Reply = Ack | Alarm | Banner | Report | Setting | Note
+Reply = Ack | Alarm | Banner | Report | Setting | Stored | Note
 
 
 def parse_reply(line: str) -> Reply | None:
@@ -64,6 +76,8 @@ def parse_reply(line: str) -> Reply | None:
         return Ack(code) if match[1] == "error" else Alarm(code)
     if match := _SETTING.fullmatch(line):
         return Setting(int(match[1]), float(match[2]))
+    if match := _STORED.fullmatch(line):
+        return Stored(match[1], match[2])
     if _BANNER.search(line):
         return Banner()
     if match := _NOTE.fullmatch(line):
@@ -85,4 +99,6 @@ def _parse_report(body: str) -> Report | None:
     if ("MPos" in vectors) == ("WPos" in vectors) or len(set(map(len, vectors.values()))) > 1:
         return None
     position = vectors.get("MPos") or vectors["WPos"]
-    return Report(state, position, "WPos" in vectors, vectors.get("WCO"))
+    inputs = "".join(part[3:] for part in parts if part.startswith("Pn:"))
+    state = "Run" if state.startswith("Run") else state  # grblHAL can add why it runs
+    return Report(state, position, "WPos" in vectors, vectors.get("WCO"), inputs)

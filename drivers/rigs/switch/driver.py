@@ -4,7 +4,7 @@ from drivers.config import SerialRigConfig
 from drivers.protocols import Rig
 from drivers.registry import register_rig
 from drivers.rigs.load import Load
-from drivers.rigs.serial_library import serial_library
+from drivers.rigs.serial_library import own_findings, serial_library
 from solver.regions import Ports
 
 
@@ -25,4 +25,6 @@ def open_switch(name: str, config: SwitchConfig, load: Load) -> Rig:
     return SwitchRig(name, config.port or "", pixels, baud=config.baud)
 
 
-register_rig("switch", open_switch, config=SwitchConfig, libraries=serial_library)
+register_rig(
+    "switch", open_switch, config=SwitchConfig, checks=own_findings, libraries=serial_library
+)

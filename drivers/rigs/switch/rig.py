@@ -1,14 +1,15 @@
 """Pixel antennas whose states are bit patterns on one switch board."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 
 import numpy as np
 
-from drivers.errors import DeviceError, HaltedError
+from drivers.errors import DeviceError
+from drivers.findings import Finding
 from drivers.protocols import OnMotion, Pose
 from drivers.rigs.switch.board import PATTERN_BITS, Board
 from drivers.serial_link import SerialLink
@@ -35,7 +36,6 @@ class SwitchRig:
             raise DeviceError(name, cause, "Correct the table of states in the bench file.")
         self._name, self._port, self._antennas = name, port, tuple(antennas)
         self._talking = threading.RLock()
-        self._halted = threading.Event()
         self._pattern: int | None = None  # None until homed, and after a fault
         self._link = SerialLink(name, port, baud)
         self._board = Board(self._link)
@@ -57,14 +57,23 @@ class SwitchRig:
             "port": self._port,
         }
 
+    def findings(self) -> Iterator[Finding]:
+        """Try every state, since a board that lacks an output says so only once it is set."""
+        home = self.home()
+        most = max(len(antenna.patterns) for antenna in self._antennas)
+        for state in (*range(1, most), 0):
+            states = tuple(state % len(antenna.patterns) for antenna in self._antennas)
+            self.move(Pose(home.positions_m, states))
+        yield Finding("ok", self._name, f"All {most} states read back as they were set.")
+
     def home(self) -> Pose:
         with self._talking:
-            self._halted.clear()
+            self._link.halted.clear()
             self._pattern = None
             pattern = self._encode((0,) * len(self._antennas))
             self._board.write_pattern(pattern)
             self._board.restarted = False
-            self._raise_if_halted()
+            self._link.raise_if_halted()
             self._pattern = pattern
             return self._decode(pattern)
 
@@ -80,7 +89,7 @@ class SwitchRig:
     def move(self, target: Pose, on_motion: OnMotion | None = None) -> Pose:
         with self._talking:
             self._link.require_open()
-            self._raise_if_halted()
+            self._link.raise_if_halted()
             if self._pattern is None:
                 raise self._link.error("The switches' state is not established.", "Home the rig.")
             pattern = self._encode(target.states)
@@ -92,12 +101,12 @@ class SwitchRig:
             arrived = self._decode(pattern)
             if on_motion:
                 on_motion(arrived)
-            self._raise_if_halted()
+            self._link.raise_if_halted()
             return arrived
 
     def halt(self) -> None:
         """Nothing moves, so this only refuses further changes until `home`."""
-        self._halted.set()
+        self._link.halted.set()
 
     def close(self) -> None:
         self.halt()
@@ -129,10 +138,6 @@ class SwitchRig:
             states.append(antenna.patterns.index(own))
             positions_m.append(antenna.positions_m[states[-1]])
         return Pose(np.array(positions_m, dtype=float), tuple(states))
-
-    def _raise_if_halted(self) -> None:
-        if self._halted.is_set():
-            raise HaltedError(self._link.source, remedy="Home the rig to go on.")
 
     def _raise_if_restarted(self, pattern_changed: bool = False) -> None:
         if self._board.restarted or pattern_changed:

@@ -44,7 +44,12 @@ class Firmware:
         self._inbox: deque[str] = deque()
         self._previous_character = ""
         self._due_s = 0.0
+        self._stop_pressed = False
         self.power_on()
+
+    def fall_asleep(self) -> None:
+        """As after `$SLP`: it obeys no line until a reset, which leaves it locked."""
+        self._asleep = self._interpreter.locked = True
 
     def power_on(self, boot_s: float = 0.0, log_lines: int = 0) -> None:
         self._clear(locked=self.settings.is_on(HOMING))
@@ -70,12 +75,22 @@ class Firmware:
 
     def _resume(self) -> None:
         try:
+            self._watch_inputs()
             next(self._motors)  # may end a move that the program waits for
             self._due_s = min(next(self._program), next(self._motors))
         except AlarmError as alarm:
             self._abort(alarm.code)
         except PowerDipError:
             self.power_on()
+
+    def _watch_inputs(self) -> None:
+        codes = self.settings.flavour.emergency_stop
+        was_pressed = self._stop_pressed
+        self._stop_pressed = codes is not None and Fault.EMERGENCY_STOP in self._armed
+        if codes and self._stop_pressed and not was_pressed and self._listening:
+            raise AlarmError(codes[0])
+        if Fault.DOOR_OPEN in self._armed and not self._interpreter.locked:
+            self._planner.held = True
 
     def _clear(self, locked: bool) -> None:
         """Stop dead, and forget what a reset forgets."""
@@ -87,6 +102,7 @@ class Firmware:
         self._interpreter.locked = locked
         self._reporter = Reporter(settings, self.stage)
         self._listening = self._in_line = self._reset_asked = self._report_asked = False
+        self._asleep = False
         self._due_s = self.clock.now_s
 
     def _abort(self, alarm: int | None) -> None:
@@ -132,8 +148,9 @@ class Firmware:
             for text in ("error:7", *self.settings.listing()):
                 self._say(text)
         self._greet()
-        if self._interpreter.locked and self.settings.flavour.name == "grblhal":
-            self._say("ALARM:11")
+        alarm = self.settings.flavour.unhomed_alarm
+        if alarm and self._interpreter.locked and not self._stop_pressed:
+            self._say(f"ALARM:{alarm}")
         for _ in range(2 * blank):
             self._say(">:error:7")
         yield from self._serve()
@@ -160,6 +177,10 @@ class Firmware:
         if self.settings.is_on(HARD_LIMITS) and (self.stage.gaps_to_switches_mm <= 0).any():
             self._interpreter.locked = True
             self._say("[MSG:Check Limits]")
+        if self._stop_pressed:
+            self._interpreter.locked = True
+            if self.settings.flavour.name == "grblhal":
+                self._say("ALARM:10")
         if self._interpreter.locked:
             self._say("[MSG:'$H'|'$X' to unlock]")
 
@@ -181,10 +202,11 @@ class Firmware:
     def _read_line(self) -> Generator[float, None, str]:
         text = ""
         while True:
-            while not self._inbox or self._planner.held:
+            while not self._inbox or self._planner.held or self._asleep:
                 yield math.inf
             if (character := self._inbox.popleft()) in "\r\n":
-                return re.sub(r"\([^)]*\)?|;.*|[\x00- /]", "", text).upper()
+                ignored = r"\([^)]*\)?|;.*|[\x00- ]" + ("" if text.startswith("$/") else "|/")
+                return re.sub(ignored, "", text).upper()
             text = (text + character)[:_LONGEST_RAW_LINE]
 
     def _execute(self, line: str) -> Generator[float, None, int]:
@@ -204,11 +226,17 @@ class Firmware:
         return code
 
     def _status(self, state: str = "") -> str:
+        door_open = Fault.DOOR_OPEN in self._armed
+        if self._interpreter.locked:
+            state = state or ("Sleep" if self._asleep else "Alarm")
+        elif door_open:
+            state = "Door:2" if self.stage.moving else "Door:1"
         return self._reporter.status(
-            state or ("Alarm" if self._interpreter.locked else self._planner.state),
+            state or self._planner.state,
             self._interpreter.work_offset_mm,
             PLANNER_BLOCKS - len(self._planner.queue),
             self.settings.flavour.receive_buffer - len(self._inbox),
+            "D" * door_open + "E" * self._stop_pressed,
         )
 
     def _say(self, line: str) -> None:

@@ -19,6 +19,9 @@ class Flavour:
     errors_stick: bool = False  # G-code keeps failing until an empty line, `$` or a reset
     explains_errors: bool = False
     reports_while_homing: bool = False
+    # An emergency stop's alarm, and the error that a homing then draws. GRBL has no such input.
+    emergency_stop: tuple[int, int] | None = None
+    unhomed_alarm: int | None = None  # announced at power-on
 
 
 FLAVOURS: dict[FlavourName, Flavour] = {
@@ -45,6 +48,8 @@ FLAVOURS: dict[FlavourName, Flavour] = {
         receive_buffer=1024,
         longest_line=256,
         errors_stick=True,
+        emergency_stop=(10, 79),
+        unhomed_alarm=11,
     ),
     "fluidnc": Flavour(
         "fluidnc",
@@ -55,5 +60,7 @@ FLAVOURS: dict[FlavourName, Flavour] = {
         longest_line=254,
         explains_errors=True,
         reports_while_homing=True,
+        emergency_stop=(13, 40),
+        unhomed_alarm=14,
     ),
 }

@@ -50,7 +50,7 @@ class Interpreter:
             yield from self._gcode(parse_block(line, self._modes, self._settings))
 
     def run_startup_lines(self) -> Routine:
-        for line in filter(None, self._settings.startup_lines):
+        for line in filter(None, (*self._settings.startup_lines, self._settings.after_reset)):
             try:
                 yield from self.execute(line)
                 self._say(f">{line}:ok")
@@ -103,6 +103,8 @@ class Interpreter:
     def _system(self, command: str) -> Routine:
         if command == "G":
             self._say(f"[GC:{self._modes}]")
+        elif command in ("H", "X") and (code := self._blocking_error()):
+            raise LineError(code)
         elif command == "X":
             if self.locked:
                 self._say("[MSG:Caution: Unlocked]")
@@ -117,6 +119,12 @@ class Interpreter:
         else:
             self._store(command)
             yield from self._write_eeprom()
+
+    def _blocking_error(self) -> int | None:
+        codes = self._settings.flavour.emergency_stop
+        if codes and Fault.EMERGENCY_STOP in self._armed:
+            return codes[1]
+        return 13 if Fault.DOOR_OPEN in self._armed else None
 
     def _home(self) -> Routine:
         if not self._settings.is_on(HOMING):
@@ -136,6 +144,10 @@ class Interpreter:
             return [line.format(**axes) for line in settings.flavour.build_info]
         if command == "N":
             return [f"$N{index}={line}" for index, line in enumerate(settings.startup_lines)]
+        if command.startswith("/") and settings.flavour.name == "fluidnc":
+            if (item := settings.config_items().get(command[1:].lower())) is None:
+                raise LineError(3)
+            return [f"${command.lower()}={item}"]
         if command == "#":
             zero_mm = np.zeros_like(self._g92_mm)
             offsets = {f"G{54 + index}": mm for index, mm in enumerate(settings.work_offsets_mm)}

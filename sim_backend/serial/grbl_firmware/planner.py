@@ -99,22 +99,25 @@ class Planner:
         return float(np.min(gaps_mm[ahead] / closing[ahead], initial=np.inf))
 
     def home(self) -> Routine:
-        """Z first, then the other axes together: seek, pull off, locate slowly, pull off."""
+        """The axes of each cycle together: seek, pull off, locate slowly, pull off."""
         settings, stage = self._settings, self._stage
         self.homing = True
         if take(self._armed, Fault.HOMING_FAILS):  # as with unpowered motors
             search_mm = 1.5 * settings.of_axes(TRAVEL)[2]
             yield from self._clock.sleep(60 * search_mm / settings.values[SEEK_RATE])
             raise AlarmError(9)
-        is_z = np.arange(len(settings.letters)) == 2
         clear_mm = settings.switches_mm - settings.towards_switches * settings.values[PULL_OFF]
-        for axes in (is_z, ~is_z):
+        for axes in settings.homing_cycles:
+            if axes[2] and Fault.NO_Z_SWITCH in self._armed:
+                search_mm = 1.5 * axes * settings.of_axes(TRAVEL) * settings.towards_switches
+                yield from self._homing_stroke(search_mm, SEEK_RATE)
+                raise AlarmError(9)
             for rate in (SEEK_RATE, LOCATE_RATE):
                 # Aimed far beyond the switches, since it does not brake before them.
                 shift_mm = axes * (settings.switches_mm - stage.true_mm)
                 yield from self._homing_stroke(100 * shift_mm, rate, share=0.01)
                 yield from self._homing_stroke(axes * (clear_mm - stage.true_mm), SEEK_RATE)
-        stage.count_zero_mm = np.zeros_like(stage.true_mm)
+            stage.count_zero_mm = stage.count_zero_mm * (1 - axes)
         self.homing = False
 
     def _homing_stroke(self, shift_mm: Floats, rate: int, share: float = 1.0) -> Routine:

@@ -18,8 +18,13 @@ class Reporter:
         self._until_offset = self._until_overrides = 0
         self._offset_shown = ""
 
-    def status(self, state: str, work_offset_mm: Floats, free_blocks: int, free_bytes: int) -> str:
+    def status(
+        self, state: str, work_offset_mm: Floats, free_blocks: int, free_bytes: int, inputs: str
+    ) -> str:
         settings, stage = self._settings, self._stage
+        is_hal = settings.flavour.name == "grblhal"  # which has a bit of $10 for each field
+        if is_hal and state == "Run" and settings.is_on(REPORT_MASK, 11):
+            state = "Run:2"
         if settings.is_on(REPORT_MASK):
             fields = [state, f"MPos:{coordinates(stage.machine_mm, settings)}"]
         else:
@@ -29,11 +34,12 @@ class Reporter:
         feed = stage.feed_mm_min
         fields.append(f"FS:{feed / 25.4:.1f},0" if settings.is_on(INCHES) else f"FS:{feed:.0f},0")
         gaps = zip(settings.letters, stage.gaps_to_switches_mm, strict=True)
-        if closed := "".join(letter for letter, gap_mm in gaps if gap_mm <= 0):
-            fields.append(f"Pn:{closed}")
-        fields += self._occasional(
-            coordinates(work_offset_mm, settings), busy=state not in ("Idle", "Alarm")
-        )
+        inputs = "".join(letter for letter, gap_mm in gaps if gap_mm <= 0) + inputs
+        if inputs and (not is_hal or settings.is_on(REPORT_MASK, 4)):
+            fields.append(f"Pn:{inputs}")
+        if not is_hal or settings.is_on(REPORT_MASK, 5):
+            busy = state not in ("Idle", "Alarm")
+            fields += self._occasional(coordinates(work_offset_mm, settings), busy)
         return f"<{'|'.join(fields)}>"
 
     def _occasional(self, offset: str, busy: bool) -> list[str]:

@@ -11,6 +11,7 @@ from sim_backend.serial.grbl_firmware.flavours import Flavour
 REPORT_MASK, INCHES, SOFT_LIMITS, HARD_LIMITS, HOMING, HOMING_DIRECTIONS = 10, 13, 20, 21, 22, 23
 LOCATE_RATE, SEEK_RATE, DEBOUNCE_MS, PULL_OFF = 24, 25, 26, 27
 STEPS_PER_MM, TOP_RATE, ACCELERATION, TRAVEL = 100, 110, 120, 130  # plus the axis's index
+HOMING_CYCLES = (44, 45)  # grblHAL's, each with a bit for each axis
 
 _LETTERS = "XYZABCUVW"
 _DEFAULTS: dict[int, float] = {
@@ -32,12 +33,42 @@ class Settings:
         self.values = dict(_DEFAULTS)
         for base, value in _AXIS_DEFAULTS.items():
             self.values |= {base + index: value for index in range(len(self.letters))}
+        self._cycles = (0b100, (1 << len(self.letters)) - 1 - 0b100)  # Z, then the rest
+        if flavour.name != "grbl":  # FluidNC takes them from its config.yaml
+            self.values |= dict(zip(HOMING_CYCLES, self._cycles, strict=True))
+            self.values |= {REPORT_MASK: 511} if flavour.name == "grblhal" else {1: 255}
         if unknown := sorted(set(overrides) - set(self.values)):
             raise ValueError(f"A controller with axes {self.letters} has no settings {unknown}.")
         self.values |= overrides
         self.work_offsets_mm = np.zeros((6, len(self.letters)))  # G54 to G59
         self.startup_lines = ["", ""]
+        self.after_reset = ""  # FluidNC's macro
         self.writes = 0
+
+    @property
+    def homing_cycles(self) -> list[Floats]:
+        """For each step of a homing, 1 for each axis that takes part."""
+        masks = map(self.values.get, HOMING_CYCLES, self._cycles)
+        bits = np.arange(len(self.letters))
+        return [(int(mask) >> bits & 1).astype(float) for mask in masks if mask]
+
+    def store_reset_line(self, line: str) -> None:
+        if self.flavour.name == "fluidnc":
+            self.after_reset = line
+        else:
+            self.startup_lines[1] = line
+
+    def config_items(self) -> dict[str, object]:
+        """Some of FluidNC's config.yaml."""
+        items: dict[str, object] = {
+            "stepping/idle_ms": int(self.values[1]),
+            "macros/after_reset": self.after_reset,
+        }
+        for index, letter in enumerate(self.letters.lower() if self.is_on(HOMING) else ""):
+            steps = [step for step, axes in enumerate(self.homing_cycles, 1) if axes[index]]
+            items[f"axes/{letter}/homing/cycle"] = min(steps, default=0)
+            items[f"axes/{letter}/homing/mpos_mm"] = "0.000"
+        return items
 
     def is_on(self, number: int, bit: int = 0) -> bool:
         return bool(int(self.values[number]) >> bit & 1)

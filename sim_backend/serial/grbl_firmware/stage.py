@@ -39,6 +39,10 @@ class Stage:
         return 60 * self._stroke.speed(self.elapsed_s) if self._stroke else 0.0
 
     @property
+    def velocity_mm_s(self) -> Floats:
+        return self._stroke.heading * self.feed_mm_min / 60 if self._stroke else 0 * self.true_mm
+
+    @property
     def elapsed_s(self) -> float:
         return self._clock.now_s - self._began_s
 

@@ -36,7 +36,8 @@ def test_a_sound_bench_passes_and_nothing_moves(command, tmp_path):
         lines = json_lines(command("doctor", saved(emulation.bench, tmp_path), "--json"))
         assert_silent(emulation)
     assert not moves
-    assert {line["status"] for line in lines} == {"ok"}
+    (doubt,) = (line for line in lines if line["status"] != "ok")
+    assert "may look for a Z switch" in doubt["detail"]  # which GRBL cannot be asked
     expected = {"libiio", "receiver", "source", "jammer", "stage", "level", "clocks", "interferer"}
     assert expected <= {line["subject"] for line in lines}
 

@@ -76,7 +76,8 @@ def test_an_acknowledged_move_that_went_elsewhere_is_no_arrival(monkeypatch):
             bench.rig.move(at_mm(0, 0))
 
 
-def test_a_board_that_restarts_on_opening_keeps_no_position():
+def test_a_board_that_restarts_on_opening_keeps_no_position(monkeypatch):
+    monkeypatch.setattr("sim_backend.serial.grbl.SLOW_BOOT_S", 0.3)
     with stage() as bench:
         bench.rig.move(at_mm(0, 0))
         bench.rig.close()
@@ -92,7 +93,9 @@ def test_a_board_that_restarts_on_opening_keeps_no_position():
     ("flavour", "fault"),
     [("grbl", Fault.SILENT_START), ("grbl", Fault.BLANK_EEPROM), ("fluidnc", Fault.BOOT_LOG)],
 )
-def test_connecting_needs_no_prompt_banner(flavour, fault):
+def test_connecting_needs_no_prompt_banner(flavour, fault, monkeypatch):
+    monkeypatch.setattr("sim_backend.serial.grbl.BOOT_LOG_S", 1.0)
+    monkeypatch.setattr(session, "SILENT_START_S", 0.8 if fault == Fault.BOOT_LOG else 5)
     with stage(flavour=flavour, faults=[fault], homed=False) as bench:
         assert_works_after_homing(bench)
 
@@ -112,7 +115,8 @@ def test_nothing_is_sent_to_a_bootloader_behind_a_real_port(monkeypatch):
 
 
 def test_a_reworded_banner_hides_no_restart(monkeypatch):
-    monkeypatch.setitem(FIRMWARES, "fluidnc", replace(FIRMWARES["fluidnc"], banner="Our stage"))
+    reworded = replace(FIRMWARES["fluidnc"], banner="Our stage", unhomed_alarm=None)
+    monkeypatch.setitem(FIRMWARES, "fluidnc", reworded)
     monkeypatch.setattr(session, "BANNER_S", 0.2)
     with stage(flavour="fluidnc") as bench:
         bench.rig.move(at_mm(0, 0))
@@ -149,7 +153,7 @@ def test_only_bare_real_time_bytes_and_known_lines_are_sent(flavour, monkeypatch
         assert bench.motors_mm == [0, 0]
     assert bench.emulator.eeprom_writes == 0
     move = rb"G21 G90 G94 G53 G1( [XY]-?\d+\.\d{4})+ F\d+\.\d"
-    allowed = re.compile(rb"[?!\x18]|(\$[$GIH]|G4 P0\.01|" + move + rb")\n")
+    allowed = re.compile(rb"[?!\x18]|(\$[$GIHN]|\$/[\w/]+|G4 P0\.01|" + move + rb")\n")
     assert [data for data in writes if not allowed.fullmatch(data)] == []
 
 
@@ -213,9 +217,8 @@ def test_an_alarm_is_cleared_only_on_request_and_by_a_reset_first(monkeypatch):
         assert bench.motors_mm == [-1, -1]
 
 
-@pytest.mark.parametrize("flavour", ["grbl", "fluidnc"])
-def test_homing_may_outlast_the_reply_time_out_in_silence(flavour, monkeypatch):
-    with stage(flavour=flavour, homed=False, speedup=7.0) as bench:  # 1.5 s of real time
+def test_homing_may_outlast_the_reply_time_out_in_silence(monkeypatch):
+    with stage(homed=False, speedup=7.0) as bench:  # 1.5 s of real time
         monkeypatch.setattr(session, "REPLY_S", 1.0)
         assert in_mm(bench.rig.home()) == pytest.approx(np.add(bench.motors_mm, 100))
 

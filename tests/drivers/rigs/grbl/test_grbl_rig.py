@@ -37,7 +37,7 @@ def test_the_dwell_ends_the_wait_with_no_poll(monkeypatch):
         writes = record_writes(monkeypatch)
         bench.rig.move(at_mm(1, 2))
         lines = [b"G21 G90 G94 G53 G1 X-99.0000 Y-98.0000 F3000.0\n", b"G4 P0.01\n"]
-        assert writes == [b"?", b"?", *lines, b"?", b"?"]
+        assert writes == [b"?", *lines, b"?", b"?"]
 
 
 def test_antennas_on_one_controller_move_together_at_the_speed_of_the_farthest(monkeypatch):
@@ -185,7 +185,7 @@ def test_ctrl_c_in_mid_move_stops_the_motors():
 
 
 def test_a_move_may_outlast_the_reply_time_out_and_a_slow_observer(monkeypatch):
-    with stage(speedup=30.0, speed_m_s=0.002) as bench:  # 2.4 s of real time
+    with stage(speedup=30.0, speed_m_s=0.003) as bench:  # 1.6 s of real time
         monkeypatch.setattr(session, "REPLY_S", 1.0)
         pauses = iter([0, 1.1])
         bench.rig.move(at_mm(0, 0), lambda _: time.sleep(next(pauses, 0)))

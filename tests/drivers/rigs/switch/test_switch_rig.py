@@ -72,7 +72,8 @@ def test_a_bad_table_is_refused_before_the_port_is_opened(antennas, cause, tmp_p
 @pytest.mark.parametrize(
     "fault", [Fault.SLOW_BOOT, Fault.SILENT_START, Fault.HALF_COMMAND, Fault.REJECT, Fault.SPLIT]
 )
-def test_passing_troubles_are_ridden_out(fault):
+def test_passing_troubles_are_ridden_out(fault, monkeypatch):
+    monkeypatch.setattr("sim_backend.serial.switch.SLOW_BOOT_S", 0.4)
     with switch(faults=[fault]) as (rig, _, patterns):
         assert rig.move(in_states(2)).states == (2,)
         assert patterns[-1] == elements(3, 16)

@@ -48,6 +48,13 @@ AntennaOption = Annotated[
     int | None, typer.Option(metavar="N", help="Counted from 0. By default the first movable.")
 ]
 EndOption = Annotated[str | None, typer.Option(metavar="NAME", help="receiver or transmitter.")]
+ComponentOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="Such as S12 or Ez. By default S21, or a field's strongest component."
+    ),
+]
+ExplainFlag = Annotated[bool, typer.Option("--explain", help="Say how each file was read.")]
 WorkersOption = Annotated[
     int | None, typer.Option(min=1, max=1024, help="Local worker processes. [default: one a core]")
 ]
@@ -77,6 +84,12 @@ if logging.lastResort:  # it prints the warnings, as the commands set up no hand
 # Markup is off so that users' file names and notes are shown as they are.
 results = _Console(markup=False, highlight=False, emoji=False)
 notices = _Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+
+
+def print_reading(source: object, steps: Iterable[str]) -> None:
+    notices.print(f"How {source} was read:")
+    for step in steps:
+        notices.print(f"  {step}")
 
 
 def print_json(line: Mapping[str, object]) -> None:

@@ -46,12 +46,18 @@ def estimate_file(
     frequency_hz: float | str | None = None,
     positions: str | Path | None = None,
     paths: int | None = None,
+    component: str | None = None,
+    keep_dc: bool | None = None,
 ) -> Estimate:
-    """Find the paths in a .npz, .mat, CSV or SigMF file. Without `paths` the data decide how many.
+    """Find the paths in a measurement's file or folder. Without `paths` the data decide how many.
 
     `frequency_hz` and `positions`, which names a table, supply or replace what the file says.
+    `component` chooses among such as "S21" or "Ez". `keep_dc` says whether a constant in time is
+    a signal. The result's `measurement.reading` tells how the file was read.
     """
-    measurement = load_measurement(path, frequency_hz=frequency_hz, positions=positions)
+    measurement = load_measurement(
+        path, frequency_hz=frequency_hz, positions=positions, component=component, keep_dc=keep_dc
+    )
     wavelength_m = SPEED_OF_LIGHT_M_S / measurement.frequency_hz
     positions_wl = measurement.positions_m / wavelength_m
     start = time.perf_counter()

@@ -1,26 +1,25 @@
 """Users' own array data, from any format that `fluidhil estimate` reads, checked and in SI."""
 
-import logging
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.files.covariance import checked_covariance
-from hil.files.quantities import SPEED_OF_LIGHT_M_S, parse_frequency_hz
-from hil.files.text import read_start, require_file
-from hil.measurements import matrices, scan, sigmf
-from hil.measurements.contents import Contents
+from hil.files.quantities import SPEED_OF_LIGHT_M_S, parse_frequency_hz, quoted
+from hil.measurements.contents import SAME_FREQUENCY, Contents, Request
+from hil.measurements.doubts import doubt_phases, sound_readings, without_offsets
+from hil.measurements.formats.choice import read_contents, read_layout
 from solver.arrays import Complexes, Floats
-
-log = logging.getLogger(__name__)
 
 APERTURE_RANGE_WAVELENGTHS = (0.01, 10_000)  # beyond it, a unit is wrong
 MAX_COVARIANCE_SIDE = 2048
 _LEVEL_RANGE = (1e-100, 1e100)  # so that squares neither overflow nor vanish
 _SAME_PLACE_WAVELENGTHS = 1e-6
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,20 @@ class ArrayMeasurement:
     covariance: Complexes | None  # (N, N), Hermitian
     snapshot_count: int | None  # T, or how many a covariance averages if its file says
     from_a_run: bool = False  # so the loop chose the positions, not the user
+    reading: tuple[str, ...] = ()  # how the file was read, step by step
+    warnings: tuple[str, ...] = ()  # those of the steps that were guesses
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A measurement at every frequency that was kept. One of `values` and `covariance` is set."""
+
+    positions_m: Floats
+    frequencies_hz: Floats  # (F,), rising
+    values: Complexes | None  # (N, F, T)
+    covariance: Complexes | None
+    snapshot_count: int | None
+    from_a_run: bool
 
 
 def load_measurement(
@@ -40,110 +53,97 @@ def load_measurement(
     *,
     frequency_hz: float | str | None = None,
     positions: str | Path | None = None,
+    component: str | None = None,
+    keep_dc: bool | None = None,
 ) -> ArrayMeasurement:
-    """Read .npz, .mat, a CSV scan or SigMF. The arguments take the place of what the file says.
+    """A file or folder at one frequency. The arguments take the place of what the file says.
 
     `positions` names a table with a row for each channel, or a .npz or .mat with `positions_m`.
     """
-    path = Path(path)
     given_hz = None if frequency_hz is None else parse_frequency_hz(frequency_hz)
-    table = None if positions is None else _read_positions(Path(positions))
-    contents = _read(path, given_hz, table)
-    if table is not None:
-        contents = replace(contents, positions_m=table.positions_m, lines=table.lines)
-    data = contents.covariance if contents.snapshots is None else contents.snapshots
-    if data is None:
-        raise InputError(
-            path,
-            "It holds neither snapshots nor covariance.",
-            "Save snapshots (N × T) or covariance (N × N) under that name.",
-        )
-    carrier_hz = _carrier_hz(path, contents.frequency_hz, given_hz)
-    positions_m = _positions_m(path, contents.positions_m)
-    _check_layout(positions or path, positions_m, carrier_hz, contents.lines)
-    if contents.snapshots is not None:
-        snapshots = _snapshots(path, data, len(positions_m))
-        count = snapshots.shape[1]
-        return ArrayMeasurement(
-            positions_m, carrier_hz, snapshots, None, count, contents.from_a_run
-        )
-    covariance = _covariance(path, data, len(positions_m))
-    return ArrayMeasurement(positions_m, carrier_hz, None, covariance, contents.snapshot_count)
+    request = Request(path, given_hz, component=component)
+    found = load_sweep(Path(path), request, positions, keep_dc)
+    return ArrayMeasurement(
+        positions_m=found.positions_m,
+        frequency_hz=float(found.frequencies_hz[0]),
+        snapshots=None if found.values is None else np.ascontiguousarray(found.values[:, 0]),
+        covariance=found.covariance,
+        snapshot_count=found.snapshot_count,
+        from_a_run=found.from_a_run,
+        reading=tuple(request.steps),
+        warnings=tuple(request.warnings),
+    )
 
 
-def _read(path: Path, frequency_hz: float | None, table: Contents | None) -> Contents:
-    require_file(path)
-    if path.name.lower().endswith(sigmf.SUFFIXES):
-        count = None if table is None else len(np.asarray(table.positions_m))
-        return sigmf.read_sigmf(path, frequency_hz, count)
-    return _read_matrices(path) or scan.read_scan(path, frequency_hz)
+@np.errstate(all="ignore")  # wild numbers overflow on their way to the check that refuses them
+def load_sweep(
+    path: Path, request: Request, positions: str | Path | None, keep_dc: bool | None = None
+) -> Sweep:
+    """Every format's reader hands over the same `Contents`, and these checks follow."""
+    if positions is not None:
+        request.layout = read_layout(Path(positions), request)
+    found, layout = read_contents(path, request), request.layout
+    if layout:
+        found = replace(found, positions_m=layout.positions_m)
+    if request.component and not found.component:
+        cause = f"It has no components to choose {quoted(request.component)} from."
+        raise InputError(path, cause, "Leave out --component.")
+    frequencies_hz, positions_m = _frequencies_hz(found, request), _positions_m(path, found)
+    place, labels = (layout.source, layout.labels) if layout else (path, found.labels)
+    _check_layout(place, positions_m, frequencies_hz[-1], labels)
+    if found.covariance is not None:
+        covariance = _covariance(path, found.covariance, len(positions_m))
+        doubt_phases(covariance[:, None], request)
+        return Sweep(positions_m, frequencies_hz, None, covariance, found.snapshot_count, False)
+    values, kept = _values(found, len(positions_m), keep_dc, request)
+    if len(values) < 2:
+        raise InputError(path, "One position shows no direction.", "Measure at two or more.")
+    low, high = (frequencies_hz[[0, -1]] / 1e6).tolist()
+    size = " × ".join(f"{span_m * 1000:.4g}" for span_m in np.ptp(positions_m[kept], axis=0))
+    request.note(
+        f"That gives {len(values):,} positions over {size} mm, with {values.shape[2]:,} "
+        f"snapshot{'s' * (values.shape[2] > 1)} at {low:g}{f' to {high:g}' * (high > low)} MHz."
+    )
+    return Sweep(positions_m[kept], frequencies_hz, values, None, values.shape[2], found.from_a_run)
 
 
-def _read_positions(path: Path) -> Contents:
-    contents = _read_matrices(path) or scan.read_positions(path)
-    if contents.positions_m is None:
-        raise InputError(path, "It holds no positions_m.", "Save them under that name.")
-    return contents
-
-
-def _read_matrices(path: Path) -> Contents | None:
-    """None if the file is neither NumPy's nor MATLAB's."""
-    suffix, start = path.suffix.lower(), read_start(path, 520)
-    if suffix in (".xlsx", ".xlsm", ".xls", ".ods", ".numbers"):
-        raise InputError(path, "This is a spreadsheet's own format.", "Save the sheet as CSV.")
-    if start.startswith(b"\x93NUMPY"):
-        raise InputError(path, "A .npy file holds one nameless array.", "Use numpy.savez.")
-    if _HDF5_SIGNATURE in (start[:8], start[512:]):
-        return matrices.read_hdf5_mat(path)
-    if suffix == ".npz" or start.startswith(b"PK\x03\x04"):
-        return matrices.read_npz(path)
-    if suffix == ".mat" or start.startswith(b"MATLAB 5.0 MAT-file"):
-        return matrices.read_mat(path)
-    return None
-
-
-def _carrier_hz(path: Path, stated_hz: float | None, given_hz: float | None) -> float:
+def _frequencies_hz(found: Contents, request: Request) -> Floats:
+    stated_hz, given_hz = found.frequencies_hz, request.frequency_hz
+    if stated_hz is not None and (given_hz is None or found.from_a_sweep):
+        parse_frequency_hz(stated_hz[-1], f"{request.source}: frequency")
+        return stated_hz
     if given_hz is None:
-        if stated_hz is None:
-            raise InputError(
-                path,
-                "It does not give the frequency (frequency_hz).",
-                "Add it, or pass one such as --frequency 2.4GHz.",
-            )
-        return parse_frequency_hz(stated_hz, f"{path}: frequency")
-    if stated_hz and abs(given_hz - stated_hz) > scan.SAME_FREQUENCY * given_hz:
-        log.warning(
-            "%s: Using %g MHz as asked, though the file says %g MHz.",
-            *(path, given_hz / 1e6, stated_hz / 1e6),
+        raise InputError(
+            request.source,
+            "It does not give the frequency (frequency_hz).",
+            "Add it, or pass one such as --frequency 2.4GHz.",
         )
-    return given_hz
+    if stated_hz is not None and abs(given_hz - stated_hz[0]) > SAME_FREQUENCY * given_hz:
+        request.warn(
+            f"Using {given_hz / 1e6:g} MHz as asked, though the file says "
+            f"{stated_hz[0] / 1e6:g} MHz."
+        )
+    return np.array([given_hz])
 
 
-def _positions_m(path: Path, positions_m: Floats | None) -> Floats:
-    if positions_m is None:
+def _positions_m(path: Path, found: Contents) -> Floats:
+    if found.positions_m is None:
         raise InputError(
             path,
             "It does not give the antennas' positions (positions_m).",
             "Add them, or pass --positions with a table of x_mm and y_mm, a row for each channel.",
         )
-    if positions_m.ndim != 2 or positions_m.shape[1] not in (2, 3):
-        raise InputError(
-            f"{path}: positions_m",
-            f"Its shape is {positions_m.shape}.",
-            "Save it as N × 2 or N × 3; along a rail, y is 0.",
-        )
-    return np.ascontiguousarray(positions_m)
+    return np.ascontiguousarray(found.positions_m)
 
 
 def _check_layout(
-    source: object, positions_m: Floats, carrier_hz: float, lines: tuple[int, ...]
+    source: object, positions_m: Floats, carrier_hz: float, labels: Sequence[str]
 ) -> None:
     if len(positions_m) < 2:
         raise InputError(source, "One position shows no direction.", "Measure at two or more.")
     wavelength_m = SPEED_OF_LIGHT_M_S / carrier_hz
-    with np.errstate(over="ignore", invalid="ignore"):
-        span_m = np.ptp(positions_m, axis=0).max()
-        aperture = span_m / wavelength_m
+    span_m = np.ptp(positions_m, axis=0).max()
+    aperture = span_m / wavelength_m
     if span_m and not APERTURE_RANGE_WAVELENGTHS[0] <= aperture <= APERTURE_RANGE_WAVELENGTHS[1]:
         raise InputError(
             source,
@@ -157,25 +157,36 @@ def _check_layout(
     repeats = np.flatnonzero(first_alike != np.arange(len(cells)))
     if len(repeats):
         first, again = first_alike[repeats[0]], repeats[0]
-        where = f"lines {lines[first]} and {lines[again]}" if lines else f"rows {first} and {again}"
+        where = f"rows {first} and {again} (from 0)"
+        if labels:
+            where = re.sub("^line (.*) line", r"lines \1", f"{labels[first]} and {labels[again]}")
         at_m = ", ".join(f"{coordinate:g}" for coordinate in positions_m[again])
         raise InputError(
             source,
-            f"The position ({at_m}) m is repeated, in {where}{'' if lines else ' (from 0)'}.",
+            f"The position ({at_m}) m is repeated, in {where}.",
             "Give each position once: correct the duplicate, or average the repeats.",
         )
 
 
-def _snapshots(path: Path, snapshots: Complexes, count: int) -> Complexes:
-    place = f"{path}: snapshots"
-    if snapshots.ndim != 2 or len(snapshots) != count:
+def _values(
+    found: Contents, count: int, keep_dc: bool | None, request: Request
+) -> tuple[Complexes, NDArray[np.bool_]]:
+    assert found.values is not None
+    place = f"{request.source}: snapshots"
+    if len(found.values) != count:
         raise InputError(
             place,
-            f"There are {count} positions, but the data's shape is {snapshots.shape}.",
-            "Give one position for each channel, and snapshots as channels × time.",
+            f"There are {count} positions, but the data has {len(found.values)} channels or rows.",
+            "Give one position for each.",
         )
-    _check_level(place, snapshots)
-    return np.ascontiguousarray(snapshots)
+    values, kept = sound_readings(found.values, found.labels, request)
+    _check_level(place, values)
+    doubt_phases(values, request)
+    if values.shape[1] == 1 and not (found.from_a_run and keep_dc is None):
+        radio, step = found.from_a_radio, found.unsigned_step
+        values = without_offsets(values[:, 0], radio, step, keep_dc, request)[:, None]
+        _check_level(place, values)
+    return values, kept
 
 
 def _covariance(path: Path, covariance: Complexes, count: int) -> Complexes:

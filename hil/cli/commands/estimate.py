@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.terminal import JsonFlag, notices, print_json, results
+from hil.cli.terminal import (
+    ComponentOption,
+    ExplainFlag,
+    JsonFlag,
+    notices,
+    print_json,
+    print_reading,
+    results,
+)
 
 if TYPE_CHECKING:
     from hil.measurements.estimate import Estimate, EstimatedPath
@@ -13,7 +21,12 @@ if TYPE_CHECKING:
 
 def estimate(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help=".npz, .mat, a CSV scan, or SigMF.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="A table, a solver's export, NumPy, MATLAB, SigMF or KrakenSDR file, or a folder "
+            "with a file for each position.",
+        ),
     ],
     frequency: Annotated[
         str | None, typer.Option(metavar="HZ", help="The carrier, such as 2.4e9 or 2.4GHz.")
@@ -25,6 +38,16 @@ def estimate(
     positions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of the channels' positions.")
     ] = None,
+    component: ComponentOption = None,
+    keep_dc: Annotated[
+        bool | None,
+        typer.Option(
+            "--keep-dc/--remove-dc",
+            help="Whether a constant in time is a signal. The data decide if absent.",
+            show_default=False,
+        ),
+    ] = None,
+    explain: ExplainFlag = False,
     plot: Annotated[
         Path | None,
         typer.Option(
@@ -43,7 +66,16 @@ def estimate(
         spectra.check_request(plot, len(files))
     drawn = []
     for path in files:
-        found = estimate_file(path, frequency_hz=frequency, positions=positions, paths=paths)
+        found = estimate_file(
+            path,
+            frequency_hz=frequency,
+            positions=positions,
+            paths=paths,
+            component=component,
+            keep_dc=keep_dc,
+        )
+        if explain:
+            print_reading(path, found.measurement.reading)
         if as_json:
             print_json(_line(found))
         else:
@@ -63,6 +95,8 @@ def _line(found: "Estimate") -> dict[str, object]:
         "explained": found.explained,
         "unknown": found.unknown,
         "notes": found.notes,
+        "reading": found.measurement.reading,
+        "warnings": found.measurement.warnings,
     }
 
 

@@ -10,7 +10,7 @@ import scipy.io
 from scipy.io import loadmat, savemat
 
 from hil.errors import InputError
-from hil.measurements.mat5 import list_variables
+from hil.measurements.formats.mat5 import list_variables
 from hil.measurements.measurement import load_measurement
 
 POSITIONS_M = np.array([[0, 0], [0.05, 0], [0, 0.06], [0.07, 0.04]])
@@ -142,7 +142,7 @@ def test_files_from_real_matlab_read_as_scipy_reads_them(kind):
         pytest.skip("this SciPy was installed without its sample files")
     for path in paths:
         with path.open("rb") as file:
-            ours = {each.name: each.read(file) for each in list(list_variables(file))}
+            ours = {each.name: each.read() for each in list(list_variables(file))}
         theirs = {name: value for name, value in loadmat(path).items() if name[0] != "_"}
         np.testing.assert_equal(ours, theirs)
 

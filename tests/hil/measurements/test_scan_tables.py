@@ -6,7 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil.errors import InputError
-from hil.measurements.scan import parse_scan
+from hil.measurements.contents import Request
+from hil.measurements.formats import scan as scans
+
+
+def parse_scan(text, source, frequency_hz=None):
+    return scans.parse_scan(text, Request(source, frequency_hz))
+
 
 CLEAN = "x_mm,y_mm,re,im\n12.5,0,0,0.1\n-25,1250,-1,0\n"
 
@@ -36,7 +42,7 @@ SAME_SCAN = {
 def test_a_scan_reads_the_same_however_it_was_saved(text):
     scan = parse_scan(text, "scan.csv")
     np.testing.assert_allclose(scan.positions_m, [[0.0125, 0], [-0.025, 1.25]])
-    np.testing.assert_allclose(scan.snapshots, [[0.1j], [-1]], atol=1e-9)
+    np.testing.assert_allclose(scan.values[:, 0], [[0.1j], [-1]], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +67,7 @@ def test_a_scan_reads_the_same_however_it_was_saved(text):
         ('x_mm,y_mm,re,im,note\n1,2,3,4,"open\n5,6,7,8,\n', "never closed"),
         ("x_mm,y_mm,mag_db,phase_deg\n1,2,9000,4", "line 2: 9000 is impossible"),
         ("x_mm,y_mm,re,im,frequency_hz\n1,2,3,4,1e9\n2,2,3,4,2e9", "2 frequencies"),
-        (CLEAN + "1,2,3,4\n" * 200_000, "limit of 200,000 rows"),
+        (CLEAN + "\n" * 2_000_000, "limit of 2,000,000 lines"),
         ("," * 30_000, "limit of 20,000"),
     ],
     ids=lambda value: value[-24:],
@@ -73,13 +79,9 @@ def test_what_is_wrong_or_ambiguous_is_named(text, message):
 
 def test_the_frequency_column_gives_or_chooses_the_frequency():
     one = "x_mm,y_mm,re,im,Frequency (GHz)\n1,2,3,4,2.4\n2,2,5,6,2400 MHz\n"
-    assert parse_scan(one, "s").frequency_hz == 2.4e9
+    assert parse_scan(one, "s").frequencies_hz == [2.4e9]
     chosen = parse_scan(one + "1,2,7,8,5.8\n", "s", frequency_hz=5.8e9)
-    assert (chosen.frequency_hz, chosen.snapshots.tolist(), chosen.lines) == (
-        5.8e9,
-        [[7 + 8j]],
-        (4,),
-    )
+    assert (chosen.frequencies_hz, chosen.values, chosen.labels) == (5.8e9, 7 + 8j, ["line 4"])
 
 
 @given(
@@ -93,7 +95,7 @@ def test_written_tables_read_back(rows, order, marks):
     text = "\n".join(delimiter.join(row[k] for k in order) for row in cells)
     scan, values = parse_scan(text.replace(".", decimal_mark), "s"), np.array(rows)
     np.testing.assert_array_equal(scan.positions_m, values[:, :2])
-    np.testing.assert_array_equal(scan.snapshots[:, 0], values[:, 2] + 1j * values[:, 3])
+    np.testing.assert_array_equal(scan.values[:, 0, 0], values[:, 2] + 1j * values[:, 3])
 
 
 PIECES = [*',;\t |"\n#.-e()°٣²', "", "x", "mm", "1e308", "frequency", "nan", "1,000", "z_m", "ch"]
@@ -117,5 +119,5 @@ def test_a_damaged_table_is_read_or_refused(text):
     except InputError as error:
         assert error.source.startswith("scan.csv")
     else:
-        assert len(scan.positions_m) == len(scan.snapshots) == len(scan.lines) > 0
-        assert np.isfinite(scan.positions_m).all() and np.isfinite(scan.snapshots).all()
+        assert len(scan.positions_m) == len(scan.values) == len(scan.labels) > 0
+        assert np.isfinite(scan.positions_m).all() and np.isfinite(scan.values).all()

@@ -8,12 +8,13 @@ import pytest
 import sigmf
 
 from hil.errors import InputError
-from hil.measurements import containers
-from hil.measurements import sigmf as our_sigmf
-from hil.measurements.containers import file_member
+from hil.measurements.contents import Request
+from hil.measurements.formats import containers
+from hil.measurements.formats import sigmf as our_sigmf
+from hil.measurements.formats.containers import file_member
+from hil.measurements.formats.sigmf_metadata import Metadata, read_document
+from hil.measurements.formats.sigmf_samples import recording_of
 from hil.measurements.measurement import load_measurement
-from hil.measurements.sigmf_metadata import Metadata, read_document
-from hil.measurements.sigmf_samples import read_segments
 
 POSITIONS_M = [[0, 0], [0.05, 0], [0, 0.06]]
 SAMPLES = (np.arange(-24, 24) / 32).view(complex).reshape(8, 3).T  # exact in every datatype
@@ -178,8 +179,8 @@ def test_other_tools_recordings_read_as_the_sigmf_package_reads_them(shared):
     assert paths
     for path in paths:
         metadata = read_document(Metadata, file_member(path))
-        segments = read_segments(metadata, file_member(path.with_suffix(".sigmf-data")), 10**6)
-        ours = np.hstack([segment.samples for segment in segments])
+        data = file_member(path.with_suffix(".sigmf-data"))
+        ours = np.hstack(recording_of(path.name, metadata, data, Request(path)).samples())
         theirs = sigmf.fromfile(path, skip_checksum=True).read_samples()
         ours = ours if metadata.whole.is_complex else ours.real
         np.testing.assert_allclose(ours.T.squeeze(), theirs, atol=1e-6, err_msg=path.name)

@@ -1,6 +1,7 @@
 """The loop and its records from Python, each in one call."""
 
 import logging
+from collections.abc import Iterable
 from numbers import Integral
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from hil.records.frames import Results
 from hil.records.running import bench_file_of, replay_run, resume_run, start_run
 from hil.records.tables import Run, load_run
 
-__all__ = ["Run", "export_run", "load_run", "replay", "resume", "run", "write_report"]
+__all__ = ["Run", "export_run", "load_run", "plot", "replay", "resume", "run", "write_report"]
 
 log = logging.getLogger("hil")
 
@@ -66,6 +67,24 @@ def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: in
     from hil.pictures.report.page import write_page  # matplotlib is slow to load
 
     return write_page(Path(folder), None if out is None else Path(out), whole("cycle", cycle, 1))
+
+
+def plot(
+    folders: str | Path | Iterable[str | Path],
+    out: str | Path | None = None,
+    *,
+    thresholds_db: Iterable[float] = (),
+) -> list[Path]:
+    """Draw runs, scans, comparisons and sweeps as PDF, SVG and CSV, and return the files.
+
+    They go into `out`, by default `figures` inside the first folder. An SINR under one of
+    `thresholds_db` is an outage; by default they are three percentiles of the SINR.
+    """
+    from hil.pictures.evidence import plot as evidence
+
+    named = [folders] if isinstance(folders, str | Path) else folders
+    target = None if out is None else Path(out)
+    return evidence.plot(list(map(Path, named)), target, list(thresholds_db))
 
 
 def _collector(results: list[CycleResult], on_event: Subscriber | None) -> Subscriber:

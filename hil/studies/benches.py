@@ -13,7 +13,7 @@ from hil.bench.model import ENDS, Bench
 from hil.errors import InputError
 from hil.files.quantities import quoted
 from hil.loop.events import Compared, CycleFinished, Event
-from hil.loop.jobs import Job
+from hil.loop.jobs import Job, MethodResult
 from hil.loop.results import quality
 from hil.studies.studies import Point, Values
 
@@ -31,7 +31,7 @@ class LoopStudy:
     columns: ClassVar[tuple[str, ...]] = (
         *("sinr_before_db", "sinr_after_db", "gain_db", "predicted_sinr_db", "ber_before"),
         *("ber_after", "layouts", "travel_m", "sinr_typical_db", "gain_over_typical_db"),
-        *("bench_seconds", "chosen_by", "evm_after", "bits_after", "simulated"),
+        *("bench_seconds", "chosen_by", "evm_after", "bits_after", "pilot_found", "simulated"),
     )
     averaged: ClassVar[tuple[str, ...]] = (
         *("sinr_after_db", "gain_db", "layouts", "travel_m", "gain_over_typical_db"),
@@ -69,10 +69,10 @@ class LoopStudy:
 
     def rows_of(self, event: Event) -> Iterable[Values]:
         if isinstance(event, CycleFinished):
-            link = quality(event.after)
-            assert link
-            known = {"evm_after": link.evm, "bits_after": link.bits, "simulated": +self.simulated}
-            yield tuple((vars(event.result) | known).get(column) for column in self.columns)
+            yield self._values(cycle_row(event))
+
+    def _values(self, row: dict[str, Any]) -> Values:
+        return tuple((row | {"simulated": +self.simulated})[column] for column in self.columns)
 
     def run(self, point: Point, method: str, seed: int) -> Iterable[Values]:
         from hil.procedures.jobs import start_job
@@ -116,11 +116,21 @@ class ComparisonStudy(LoopStudy):
 
     def rows_of(self, event: Event) -> Iterable[Values]:
         for line in event.results if isinstance(event, Compared) else ():
-            known = vars(line) | {"simulated": +self.simulated}
-            known["sinr_low_db"], known["sinr_high_db"] = line.sinr_interval_db
-            known["ber_low"], known["ber_high"] = line.ber_interval
-            known["evm_low"], known["evm_high"] = line.evm_interval
-            yield tuple(known[column] for column in self.columns)
+            yield self._values(comparison_row(line))
+
+
+def cycle_row(finished: CycleFinished) -> dict[str, Any]:
+    link = quality(finished.after)
+    frames = {"evm_after": link.evm if link else None, "bits_after": link.bits if link else 0}
+    return vars(finished.result) | frames | {"pilot_found": int(link is not None)}
+
+
+def comparison_row(line: MethodResult) -> dict[str, Any]:
+    row = dict(vars(line))
+    row["sinr_low_db"], row["sinr_high_db"] = line.sinr_interval_db
+    row["ber_low"], row["ber_high"] = line.ber_interval
+    row["evm_low"], row["evm_high"] = line.evm_interval
+    return row
 
 
 def changed_bench(bench: Bench, values: Point, folder: Path, source: object = "bench") -> Bench:

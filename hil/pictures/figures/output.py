@@ -29,13 +29,20 @@ def blank_figure(width_in: float, height_in: float) -> Figure:
     return Figure(figsize=(width_in, height_in), layout="constrained")
 
 
-def save(drawing: Drawing, stem: Path) -> list[Path]:
-    """Write the PNG, the PDF and the CSV. The same drawing gives the same bytes."""
-    png, pdf, table = (stem.with_suffix(suffix) for suffix in (".png", ".pdf", ".csv"))
-    for path, metadata in ((png, None), (pdf, {"CreationDate": None})):
-        image = io.BytesIO()
-        with matplotlib.rc_context({"pdf.fonttype": 42}):  # IEEE refuses Type 3 fonts
-            drawing.figure.savefig(image, format=path.suffix[1:], dpi=150, metadata=metadata)
-        write_atomically(path, image.getvalue())
+def save(drawing: Drawing, stem: Path, formats: Sequence[str] = ("png", "pdf")) -> list[Path]:
+    """Write the figure in each format, and then the CSV."""
+    *images, table = (stem.with_suffix(f".{suffix}") for suffix in (*formats, "csv"))
+    for path in images:
+        write_atomically(path, rendered(drawing.figure, path.suffix[1:]))
     write_csv(table, drawing.header, drawing.rows)
-    return [png, pdf, table]
+    return [*images, table]
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The same figure gives the same bytes, and its text stays text."""
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    image = io.BytesIO()
+    # IEEE refuses Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "hil"}):
+        figure.savefig(image, format=kind, dpi=150, metadata=undated)
+    return image.getvalue()

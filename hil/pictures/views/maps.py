@@ -42,11 +42,18 @@ def field_map(
     if not scene.has_directions or (end == "transmitter" and quantity == "interferer"):
         return None
     points_m = _points_m(region, scene.wavelength_m)
-    powers = _transmit_powers if end == "transmitter" else _receive_powers
-    values = powers(scene, layout, antenna, points_m, quantity)
+    values = powers_at(scene, layout, end, antenna, points_m, quantity)
     return (
         FieldMap(points_m, decibels(values).reshape(points_m.shape[:-1])) if values.any() else None
     )
+
+
+def powers_at(
+    scene: Scene, layout: Layout, end: End, antenna: int, points_m: Floats, quantity: Quantity
+) -> Floats:
+    """(points,), as ratios."""
+    powers = _transmit_powers if end == "transmitter" else _receive_powers
+    return powers(scene, layout, antenna, points_m, quantity)
 
 
 def _points_m(region: Region, wavelength_m: float) -> Floats:

@@ -3,7 +3,6 @@
 import itertools
 import zlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from hil.loop.cycles import Cycles
 from hil.loop.events import CycleStarted, Progress
 from hil.loop.instrument import Instrument
 from hil.loop.jobs import Choice
+from hil.loop.search.base import Search
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Layout, Measurement
 from hil.procedures.compare import methods
@@ -36,7 +36,7 @@ class Chooser:
     ) -> None:
         self._session, self._instrument, self._taken = session, instrument, taken
         self._territory = Territory(session.bench)
-        self._search: Any = None
+        self._search: Search | None = None
         self._survey: Sequence[Measurement] = ()
         self._choices: dict[str, Choice] = {}
         self.typical_db: float | None = None
@@ -47,7 +47,7 @@ class Chooser:
         if not any(map(methods.needs_model, names)):
             session.emit(CycleStarted(CHOOSING_CYCLE, session.settings))
             return
-        loop: Any = Cycles(
+        loop = Cycles(
             session.setup, session.settings, self._instrument, session.control, session.emit
         )
         self._search = loop.survey(session.settings)
@@ -121,14 +121,14 @@ class Chooser:
         method: str,
         layout: Layout,
         predicted_db: float | None,
-        sounded: Sequence[Any],
+        sounded: Sequence[Measurement],
     ) -> Choice:
         """Its soundings, and the move from the last of them to its layout."""
         stops = [self._instrument.start, *(measurement.layout for measurement in sounded), layout]
         moves = sum(not same_layout(*move) for move in itertools.pairwise(stops))
         seconds = float(self._territory.seconds(stops[-2], [layout])[0])
         if sounded:
-            earlier: Any = self._taken[: sounded[0].index]
+            earlier = self._taken[: sounded[0].index]
             seconds += (sounded[-1].time_s or 0.0) - ((earlier[-1].time_s or 0.0) if earlier else 0)
         return Choice(method, layout, predicted_db, moves, seconds)
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
 
 from hil.bench.model import ENDS, Bench
 from hil.errors import InputError
@@ -61,7 +60,7 @@ def comparable_method(typed: str, source: object) -> str:
 
 def require_comparable(bench: Bench, methods: Sequence[str]) -> None:
     require_pilot(bench, "comparison")
-    search: Any = choose_search(setup_of(bench, 0), settings_of(bench))
+    search = choose_search(setup_of(bench, 0), settings_of(bench))
     for method in methods:
         if needs_model(method) and not search.can_use(method):
             raise InputError(

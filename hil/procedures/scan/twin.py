@@ -1,5 +1,6 @@
 """A scan as a field file: a twin of the room, for experiments at a desk."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from hil.bench.model import Bench
 from hil.bench.wiring import start_pose
 from hil.errors import InputError
 from hil.loop.jobs import ScanJob
+from hil.loop.results import is_missed
 from hil.loop.values import Measurement
 from hil.measurements.field import Field, write_field
 from hil.measurements.field_cover import cover_of
@@ -60,7 +62,7 @@ def require_twin(bench: Bench, job: ScanJob, source: object) -> None:
 def write_twin(path: Path, bench: Bench, job: ScanJob, taken: Sequence[Measurement]) -> Likeness:
     """The fitted fields on a fine grid over the region, at the levels that were measured."""
     require_twin(bench, job, path)
-    usable = usable_points(taken)
+    usable = list(filter(_is_usable, taken))
     points_m = _positions_m(usable, job)
     cover_of(points_m, bench.wavelength_m, f"{path}: the points that had a pilot and did not clip")
     scan, offsets_hz = soundings_of(usable, _coordinates_wl(bench, job, points_m), job.antenna)
@@ -92,7 +94,7 @@ def write_twin(path: Path, bench: Bench, job: ScanJob, taken: Sequence[Measureme
         snr_db=10 * np.log10(snr),
         inr_db=10 * np.log10(inr) if inr else None,
     )
-    errors_db = _held_out_sinr_db(scan) - scan.sinr_db
+    errors_db = _held_out(scan)[:, 0] - scan.sinr_db
     likeness = Likeness(
         points=len(usable),
         held_out_points=int(np.isfinite(errors_db).sum()),
@@ -105,35 +107,47 @@ def write_twin(path: Path, bench: Bench, job: ScanJob, taken: Sequence[Measureme
     return likeness
 
 
-def usable_points(taken: Sequence[Measurement]) -> list[Measurement]:
-    return [each for each in taken if each.reading and not each.clipped]
+def held_out_levels(bench: Bench, job: ScanJob, taken: Sequence[Measurement]) -> Floats:
+    """(points, 3): what a twin of the other points predicts at each, or NaN.
 
-
-def held_out_sinr_db(bench: Bench, job: ScanJob, usable: Sequence[Measurement]) -> Floats | None:
-    """What a twin of the other points predicts at each. None if the scan can have no twin."""
+    That is the SINR in dB, and the wanted and the foreign power at the moving antenna in dBm.
+    """
+    levels, kept = np.full((len(taken), 3), np.nan), np.array([_is_usable(m) for m in taken])
+    usable = list(itertools.compress(taken, kept))
     points_m = _positions_m(usable, job)
     try:
         require_twin(bench, job, "scan")
         cover_of(points_m, bench.wavelength_m, "scan")
     except InputError:
-        return None
+        return levels
     points_wl = _coordinates_wl(bench, job, points_m)
-    return _held_out_sinr_db(soundings_of(usable, points_wl, job.antenna)[0])
+    levels[kept] = _held_out(soundings_of(usable, points_wl, job.antenna)[0])
+    return levels
 
 
-def _held_out_sinr_db(scan: Soundings) -> Floats:
-    """NaN at a point that was never held out."""
+def _is_usable(measurement: Measurement) -> bool:
+    return bool(measurement.reading) and not (measurement.clipped or is_missed(measurement))
+
+
+def _held_out(scan: Soundings) -> Floats:
     count = len(scan.sinr_db)
     folds = np.random.default_rng(0).permutation(count) % FOLDS
-    predicted_db = np.full(count, np.nan)
+    levels = np.full((count, 3), np.nan)
     for fold in range(min(FOLDS, count) if count <= MOST_POINTS_FOR_EVERY_FOLD else 1):
         held = folds == fold
-        predicted_db[held] = fit_fields(scan.part(~held)).sinr_db(scan.points_wl[held])
-    return predicted_db
+        fitted, points_wl = fit_fields(scan.part(~held)), scan.points_wl[held]
+        wanted, interferer = (
+            np.mean(np.abs(gains[:, 1]) ** 2, axis=-1) for gains in fitted.over_noise(points_wl)
+        )
+        powers_dbm = 10 * np.log10(1000 * fitted.noise_w[1] * np.array([wanted, 1 + interferer]))
+        levels[held] = np.column_stack([fitted.sinr_db(points_wl), *powers_dbm])
+    return levels
 
 
 def _positions_m(taken: Sequence[Measurement], job: ScanJob) -> Floats:
-    return np.array([each.layout.pose(job.end).positions_m[job.antenna] for each in taken])
+    return np.array([each.layout.pose(job.end).positions_m[job.antenna] for each in taken]).reshape(
+        -1, 2
+    )
 
 
 def _coordinates_wl(bench: Bench, job: ScanJob, points_m: Floats) -> Floats:

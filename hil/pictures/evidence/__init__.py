@@ -1,0 +1,1 @@
+"""The figures of a measurement paper, from runs, scans, comparisons and sweeps."""

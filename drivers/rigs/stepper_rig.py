@@ -4,12 +4,12 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import ClassVar
 
 import numpy as np
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, HaltedError
 from drivers.findings import Finding
 from drivers.protocols import OnMotion, Pose
 from drivers.rigs.carriages import Axis, Carriage, Kinematics
@@ -26,7 +26,8 @@ class StepperRig(ABC):
     """It moves only from a known place to one within the travel, and confirms the arrival.
 
     Positions in mm have one entry for each axis of the kinematics. A subclass's methods are called
-    by one thread at a time, except for `_interrupt`.
+    by one thread at a time, except for `_interrupt`. Without `homing` the carriage is parked by
+    hand, and the first `home` calls that place zero.
     """
 
     reports_in_motion: ClassVar[bool]  # whether `on_motion` gets true positions on the way
@@ -34,14 +35,22 @@ class StepperRig(ABC):
     _tolerance_mm: Floats  # set by `_connect`
 
     def __init__(
-        self, name: str, port: str, carriages: Sequence[Carriage], speed_m_s: float, baud: int
+        self,
+        name: str,
+        port: str,
+        carriages: Sequence[Carriage],
+        speed_m_s: float,
+        baud: int,
+        homing: bool,
     ) -> None:
         if not 0 < speed_m_s < 100:
             raise DeviceError(name, f"The speed is {speed_m_s} m/s.", "Give one from 0 to 100.")
         self.name, self._port, self._speed_m_s = name, port, speed_m_s
         self._kinematics = Kinematics(name, carriages)
         self._talking = threading.RLock()
-        self._ready = self._busy = False
+        self._homing = homing
+        self._ready = self._busy = self._zero_taken = self._count_lost = False
+        self._zero_mm = np.zeros(len(self._kinematics.axes))  # the controller's count at our zero
         self._rest_mm = self._latest_mm = self._home_mm = np.zeros(len(self._kinematics.axes))
         self._link = SerialLink(name, port, baud)
         try:
@@ -153,11 +162,29 @@ class StepperRig(ABC):
         try:
             yield
         except DeviceError as error:
-            self._distrust(error)
+            self._ready = False
+            self._count_lost |= not isinstance(error, HaltedError)
             raise
 
-    def _distrust(self, error: DeviceError) -> None:
-        self._ready = False
+    def _require_sound_count(self) -> None:
+        """Without switches, only the count locates a stage that has left its park."""
+        if self._zero_taken and not self._count_lost:
+            with suppress(DeviceError):
+                self._ready = True
+                self.pose()  # notices a restart since the last move
+            self._ready = False
+        self._link.require_open()
+        if self._zero_taken and self._count_lost:
+            raise self._link.error(
+                "A fault has put the step count in doubt, and the stage has no home switches.",
+                "Park the carriage by hand, then connect again.",
+            )
+
+    def _take_zero(self) -> None:
+        """Only the first time, so that a halt does not shift the coordinates."""
+        if not self._zero_taken:
+            self._zero_mm, self._rest_mm = self._zero_mm + self._rest_mm, 0 * self._rest_mm
+            self._zero_taken, self._count_lost = True, False
 
     def _feed_mm_min(self, distances_mm: Floats) -> float:
         """A feed applies to all axes as one vector; the speed, to the antenna going farthest."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from drivers.errors import DeviceError, HaltedError
+from drivers.errors import DeviceError
 from drivers.findings import Finding
 from drivers.rigs.carriages import Axis, Carriage
 from drivers.rigs.grbl.controller import SOFT_LIMITS, STEPS_PER_MM, read_controller
@@ -18,8 +18,6 @@ __all__ = ["Axis", "Carriage", "GrblRig"]
 
 
 class GrblRig(StepperRig):
-    """With `homing=False` the carriage is parked by hand, and the first `home` calls that zero."""
-
     reports_in_motion = True
     _missed_remedy = "Check the cable for noise, and the reset button."
 
@@ -33,10 +31,8 @@ class GrblRig(StepperRig):
         baud: int = 115200,
         homing: bool = True,
     ) -> None:
-        self._homing = homing
         self._stop_byte = HOLD  # homing cannot be held, only reset
-        self._zero_taken = self._count_lost = False
-        super().__init__(name, port, carriages, speed_m_s, baud)
+        super().__init__(name, port, carriages, speed_m_s, baud, homing)
 
     def _connect(self) -> None:
         self._session = session = Session(self._link)
@@ -50,7 +46,6 @@ class GrblRig(StepperRig):
         letters = self._kinematics.letters
         self._columns = [controller.letters.index(letter) for letter in letters]
         self._tolerance_mm = np.array([controller.tolerance_mm(letter) for letter in letters])
-        self._zero_mm = np.zeros(len(letters))  # the controller's count at our machine zero
         count_mm = self._read_mm(idle=False)
         if not self._homing:
             self._zero_mm = count_mm
@@ -87,7 +82,11 @@ class GrblRig(StepperRig):
             finally:
                 self._stop_byte = HOLD
         else:
-            self._resume_by_count()
+            self._require_sound_count()
+            self._stop()
+            self._session.command("$X")
+            self._take_zero()
+            self._rest_mm = self._read_mm(idle=True)
         self._refuse(self._unreachable_travel())
 
     def _travel(self, goal_mm: Floats, feed_mm_min: float, show: Callable[[Floats], None]) -> None:
@@ -119,34 +118,10 @@ class GrblRig(StepperRig):
             with suppress(DeviceError), self._distrusting_faults():
                 self._stop()
 
-    def _distrust(self, error: DeviceError) -> None:
-        super()._distrust(error)
-        self._count_lost |= not isinstance(error, HaltedError)
-
     def _stop(self) -> None:
         if not self._session.stop(self._controller.braking_s(self._kinematics.letters)):
             self._count_lost = True
         self._rest_mm = self._latest_mm = self._read_mm(idle=False)
-
-    def _resume_by_count(self) -> None:
-        """Homing without switches. Once it has left its park, only the count locates the stage."""
-        if self._zero_taken and not self._count_lost:
-            with suppress(DeviceError):
-                self._ready = True
-                self.pose()  # notices a restart since the last move
-            self._ready = False
-        self._link.require_open()
-        if self._zero_taken and self._count_lost:
-            raise self._link.error(
-                "A fault has put the step count in doubt, and the stage has no home switches.",
-                "Park the carriage by hand, then connect again.",
-            )
-        self._stop()
-        self._session.command("$X")
-        if not self._zero_taken:
-            self._zero_mm = self._zero_mm + self._rest_mm
-            self._zero_taken, self._count_lost = True, False
-        self._rest_mm = self._read_mm(idle=True)
 
     def _unreachable_travel(self) -> Iterator[Misfit]:
         if not (self._homing or self._controller.is_on(SOFT_LIMITS)):

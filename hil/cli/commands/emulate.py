@@ -29,6 +29,14 @@ def emulate(
     speedup: Annotated[
         float, typer.Option(help="How much faster than life the stages move. 1 is real time.")
     ] = 10_000.0,
+    stage: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The controller to play: grbl, grblhal, fluidnc, marlin, corexy, ender-3, "
+            "ender-3-s1, mk3s or klipper. Left out, it is one that fits the bench.",
+        ),
+    ] = None,
     faults: Annotated[
         list[str] | None,
         typer.Option(
@@ -54,7 +62,8 @@ def emulate(
     schedule = sorted(map(_parse_fault, faults or ()))
     bench = with_options(load_for_emulation(source), field, settings, emulating=True)
     _require_ours(bench_file)
-    with suppress(KeyboardInterrupt), emulation.emulate(bench, seed, speedup=speedup) as served:
+    serving = emulation.emulate(bench, seed, speedup=speedup, stage=stage and stage.lower())
+    with suppress(KeyboardInterrupt), serving as served:
         for captures, device, fault in schedule:
             served.check_fault(device, fault)
             if not captures:

@@ -16,6 +16,16 @@ def init(
     kind: Annotated[
         str, typer.Option(metavar="NAME", help="stepper, pixel or one-channel.")
     ] = "stepper",
+    stage: Annotated[
+        str, typer.Option(metavar="DRIVER", help="grbl, or marlin or klipper for a 3D printer.")
+    ] = "grbl",
+    frame: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND",
+            help="A printer needs this: gantry if its Y moves the head, bed-slinger if the bed.",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented bench file for real devices. It never overwrites one."""
     from hil.bench.template import KINDS, bench_template
@@ -23,7 +33,7 @@ def init(
     if str(path).lower() in KINDS:
         cause = "This is a kind of bench, not a file's name."
         raise InputError(path, cause, f"Use `fluidhil init bench.toml --kind {str(path).lower()}`.")
-    text = bench_template(kind.lower())
+    text = bench_template(kind.lower(), stage.lower(), frame and frame.lower())
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)

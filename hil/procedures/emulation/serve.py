@@ -18,7 +18,13 @@ from hil.bench.wiring import load_on, rig_load
 from hil.errors import InputError
 from hil.files.spelling import suggestion
 from hil.procedures.calibrate import EMULATED_SPLITTER
-from hil.procedures.emulation.stand_ins import controller_for, for_real_drivers, radio_model
+from hil.procedures.emulation.stand_ins import (
+    PRINTER_DRIVERS,
+    controller_for,
+    for_real_drivers,
+    printer_for,
+    radio_model,
+)
 from hil.station.simulation import build_world, drive_motors, select_states
 from sim_backend.air import Air, Emission, Exposure
 from sim_backend.elements import pixel_element
@@ -27,12 +33,14 @@ from sim_backend.iiod.server import IiodEmulator
 from sim_backend.iiod.sysfs import Device, flag, stored
 from sim_backend.serial.faults import Fault as RigFault
 from sim_backend.serial.grbl import GrblEmulator
+from sim_backend.serial.printer.emulator import PrinterEmulator
+from sim_backend.serial.pty_server import PtyServer
 from sim_backend.serial.switch import SwitchEmulator
 from sim_backend.world import World
 
 DEFAULT_SPEEDUP = 10_000.0
 
-Emulator = IiodEmulator | GrblEmulator | SwitchEmulator
+Emulator = IiodEmulator | PtyServer
 
 
 class CountingAir:
@@ -89,10 +97,13 @@ class Emulation:
 
 @contextmanager
 def emulate(
-    bench: Bench, seed: int = 0, *, speedup: float = DEFAULT_SPEEDUP
+    bench: Bench, seed: int = 0, *, speedup: float = DEFAULT_SPEEDUP, stage: str | None = None
 ) -> Iterator[Emulation]:
-    """Serve the world that this seed gives the bench. Stages run `speedup` times too fast."""
-    wired = for_real_drivers(bench, speedup)
+    """Serve the world that this seed gives the bench. Stages run `speedup` times too fast.
+
+    `stage` names the controller or printer that stands in for every stage.
+    """
+    wired = for_real_drivers(bench, speedup, stage)
     world = build_world(wired, seed)
     receiver = CountingAir(world.air(wired.receiver.radio))
     emulators: dict[str, Emulator] = {}
@@ -102,7 +113,7 @@ def emulate(
             emulators[name] = radio = _radio(wired, name, world, receiver)
             addresses[name] = {"uri": stack.enter_context(radio).uri}
         for name in wired.rigs:
-            emulators[name] = rig = _rig(wired, name, world, speedup)
+            emulators[name] = rig = _rig(wired, name, world, speedup, stage)
             stack.enter_context(rig)
             addresses[name] = {"port": rig.port}
         yield Emulation(_with_addresses(wired, addresses), emulators, world, receiver)
@@ -126,7 +137,7 @@ def _radio(bench: Bench, name: str, world: World, receiver: Air) -> IiodEmulator
     return IiodEmulator(receiver, model=radio_model(bench, name), extras=[splitter])
 
 
-def _rig(bench: Bench, name: str, world: World, speedup: float) -> GrblEmulator | SwitchEmulator:
+def _rig(bench: Bench, name: str, world: World, speedup: float, stage: str | None) -> PtyServer:
     if bench.rigs[name].driver == "switch":
         return SwitchEmulator(partial(_latch, world, bench, name))
     end, load = rig_load(bench, name)
@@ -136,7 +147,10 @@ def _rig(bench: Bench, name: str, world: World, speedup: float) -> GrblEmulator 
         pose = kinematics.pose(np.array([machine_mm[letter] for letter in kinematics.letters]))
         drive_motors(world, end, list(load), pose.positions_m)
 
-    flavour, settings = controller_for(bench, name, kinematics.axes)
+    if (driver := bench.rigs[name].driver) in PRINTER_DRIVERS:
+        make = printer_for(name, kinematics.axes, stage or driver)
+        return PrinterEmulator(on_motion, make, speedup=speedup)
+    flavour, settings = controller_for(bench, name, kinematics.axes, stage)
     return GrblEmulator(
         on_motion, flavour=flavour, axes=kinematics.letters, settings=settings, speedup=speedup
     )

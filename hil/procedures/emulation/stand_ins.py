@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from drivers.motion.mover import axes_of
 from drivers.radios.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
+from drivers.registry import rig_drivers
 from drivers.rigs.carriages import AXIS_LETTERS, Axis
 from drivers.rigs.grbl import controller
 from hil.bench.load import bench_data, is_preset, load_bench, parse_bench
 from hil.bench.model import ENDS, Bench, End
-from hil.bench.wiring import tx_roles
+from hil.bench.wiring import rig_load, tx_roles
 from hil.errors import InputError
 from hil.files.documents import read_toml
+from hil.files.spelling import suggestion
 from sim_backend.iiod.models import MODELS, ModelName
 from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
+from sim_backend.serial.printer.makes import MAKES, Make
 from solver.packing import extent_m
 
 MARGIN_MM = 15.0  # between a region and the ends of its stage
@@ -24,6 +28,11 @@ ACCELERATION_MM_S2 = 500.0
 LOCATE_RATE_MM_MIN = 200.0
 IDLE_DELAY, HOLD_MOTORS = 1, 255
 ZERO_AT_HOME = 0b1001  # grblHAL's $22
+PRINTER_DRIVERS = ("marlin", "klipper")
+# The driver of each controller that can be emulated.
+STAGES = dict.fromkeys(FLAVOURS, "grbl") | {
+    name: "klipper" if make.is_klipper else "marlin" for name, make in MAKES.items()
+}
 
 
 def load_for_emulation(source: str) -> Bench:
@@ -39,9 +48,11 @@ def load_for_emulation(source: str) -> Bench:
     return parse_bench(data, source, Path(source).parent)
 
 
-def for_real_drivers(bench: Bench, speedup: float) -> Bench:
+def for_real_drivers(bench: Bench, speedup: float, stage: str | None = None) -> Bench:
     """The bench on Plutos, stages and switch boards, with placeholders for their addresses."""
     _require_real_counterpart(bench)
+    if stage and stage not in STAGES:
+        raise InputError("--stage", f"There is no emulated {stage!r}.", suggestion(stage, STAGES))
     data: dict[str, Any] = bench_data(bench) | {"emulated": True, "enclosure": "shielded"}
     if not bench.simulated and "simulation" not in data:
         # A lab's file does not describe its radios' errors, so they get the usual ones.
@@ -51,14 +62,26 @@ def for_real_drivers(bench: Bench, speedup: float) -> Bench:
     data["receiver"].pop("calibration", None)
     for name, radio in data["radios"].items():
         radio |= {"driver": "pluto", "uri": name}
-    for name, rig in data.get("rigs", {}).items():
-        rig |= {"driver": "grbl", "port": name, "settle_s": bench.rigs[name].settle_s / speedup}
+    if "rigs" in data:
+        data["rigs"] = {name: _rig_table(bench, name, speedup, stage) for name in bench.rigs}
     for end in ENDS:
-        data[end]["antennas"] = list(_mounted_antennas(bench, end))
-        for antenna in data[end]["antennas"]:
-            if "states" in antenna:
-                data["rigs"][antenna["rig"]]["driver"] = "switch"
+        data[end]["antennas"] = list(_mounted_antennas(bench, end, data.get("rigs", {})))
     return parse_bench(data, f"{_title(bench)}, on real drivers")
+
+
+def _rig_table(bench: Bench, name: str, speedup: float, stage: str | None) -> dict[str, Any]:
+    """A printer stays one unless `stage` says otherwise. Another driver's own keys are dropped."""
+    config = bench.rigs[name]
+    driver = STAGES[stage] if stage else config.driver
+    if any(antenna.states for antenna in rig_load(bench, name)[1].values()):
+        driver = "switch"
+    elif driver not in PRINTER_DRIVERS:
+        driver = "grbl"
+    keys = set(rig_drivers()[driver].config.model_fields)
+    table = config.model_dump(include=keys, exclude_unset=True, exclude_none=True)
+    if driver in PRINTER_DRIVERS and config.driver not in PRINTER_DRIVERS:
+        table["frame"] = "gantry"
+    return table | {"driver": driver, "port": name, "settle_s": config.settle_s / speedup}
 
 
 def radio_model(bench: Bench, name: str) -> ModelName:
@@ -89,7 +112,7 @@ def radio_model(bench: Bench, name: str) -> ModelName:
 
 
 def controller_for(
-    bench: Bench, name: str, axes: Sequence[Axis]
+    bench: Bench, name: str, axes: Sequence[Axis], stage: str | None = None
 ) -> tuple[FlavourName, dict[int, float]]:
     """A firmware, and its settings, whose machine coordinates cover the bench's."""
     rig, step_mm = bench.rigs[name], bench.simulation.impairments.step_mm
@@ -122,7 +145,26 @@ def controller_for(
         settings |= {controller.HOMING: ZERO_AT_HOME, controller.HOMING_DIRECTIONS: homes_low}
     count = 1 + max(AXIS_LETTERS.index(axis.letter) for axis in axes)
     names: list[FlavourName] = ["grblhal", "fluidnc"] if homes_low else list(FLAVOURS)
-    return next(name for name in names if count <= FLAVOURS[name].most_axes), settings
+    for flavour in names:
+        if count <= FLAVOURS[flavour].most_axes and stage in (None, flavour):
+            return flavour, settings
+    cause = f"{stage} lacks these axes, or cannot count them upwards from its home."
+    raise InputError(f"rigs.{name}", cause, "Leave out --stage.")
+
+
+def printer_for(name: str, axes: Sequence[Axis], stage: str) -> Make:
+    """That make, enlarged if the bench needs more room."""
+    make = MAKES[stage]
+    high_mm = dict(zip("XYZ", make.high_mm, strict=True))
+    for axis in axes:
+        if axis.letter not in high_mm or axis.travel_mm[1] <= 0:
+            raise InputError(
+                f"rigs.{name}",
+                f"A printer has no axis {axis.letter} that reaches {axis.travel_mm[0]:g} mm.",
+                "Use X, Y and Z, with a positive `machine_mm`.",
+            )
+        high_mm[axis.letter] = max(high_mm[axis.letter], math.ceil(axis.travel_mm[1]))
+    return replace(make, high_mm=(high_mm["X"], high_mm["Y"], high_mm["Z"]))
 
 
 def _require_real_counterpart(bench: Bench) -> None:
@@ -134,7 +176,7 @@ def _require_real_counterpart(bench: Bench) -> None:
         raise _cannot(bench, "the paper's world exists only inside the process")
 
 
-def _mounted_antennas(bench: Bench, end: End) -> Iterator[dict[str, Any]]:
+def _mounted_antennas(bench: Bench, end: End, rigs: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """One table an antenna, with axes for any that has none."""
     antennas = bench.end(end).each_antenna
     taken = {(a.rig, letter) for a in antennas for letter in a.axis_letters}
@@ -150,7 +192,8 @@ def _mounted_antennas(bench: Bench, end: End) -> Iterator[dict[str, Any]]:
                 corner = sum(other.region == antenna.region for other in antennas[:number])
                 table["axes"] = ["-" * (corner >> n & 1) + free[n] for n in range(count)]
             reach_mm = 500 * extent_m(antenna.region) + bench.rigs[antenna.rig].backlash_mm
-            table.setdefault("machine_mm", [-math.ceil(reach_mm + MARGIN_MM)] * count)
+            side = 1 if rigs[antenna.rig]["driver"] in PRINTER_DRIVERS else -1
+            table.setdefault("machine_mm", [side * math.ceil(reach_mm + MARGIN_MM)] * count)
         yield table
 
 

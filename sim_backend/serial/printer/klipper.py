@@ -69,6 +69,7 @@ class Klipper(Firmware):
                 first, *more = str(error).split("\n")
                 self._note(*([first, *more] if more else []))
                 self._say(f"!! {first}")
+                code = ""
             temperatures = f" B:23.0 /0.0 T0:23.0 /{self._nozzle_target_c:.1f}"
             self._say("ok" + {"M115": f" {self.make.identity}", "M105": temperatures}.get(code, ""))
             if code == "FIRMWARE_RESTART":

@@ -154,7 +154,7 @@ class Marlin(Firmware):
             (self._armed.add if words.get("S") else self._armed.discard)(Fault.CHATTER)
         elif code == "M999":
             self._armed.discard(Fault.STOPPED)
-        elif code != "M92":
+        elif code not in ("M92", "M113"):
             yield make.unknown_reply.format(letter=line[0], line=line)
 
     def _move(self, words: Words) -> None:

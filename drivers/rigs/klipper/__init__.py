@@ -1,0 +1,1 @@
+"""A 3D printer with Klipper, as a stage."""

@@ -1,0 +1,1 @@
+"""What the drivers of 3D printers share."""

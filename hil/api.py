@@ -63,7 +63,10 @@ def replay(
 
 
 def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: int = 1) -> Path:
-    """One self-contained page that draws that cycle, by default `report.html` inside the run."""
+    """One self-contained page on a run, a scan, a comparison or a sweep, with its method.
+
+    It is `report.html` inside the folder unless `out` is given. A run's page draws that `cycle`.
+    """
     from hil.pictures.report.page import write_page  # matplotlib is slow to load
 
     return write_page(Path(folder), None if out is None else Path(out), whole("cycle", cycle, 1))

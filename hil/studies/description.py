@@ -8,9 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
-from hil.files.documents import check_format, read_json
+from hil.files.documents import check_format, read_json, validate
 from hil.plugins import origin_of
 from hil.studies.plan import Sweep
 from solver.methods import registered_methods
@@ -22,6 +24,22 @@ ADDRESSES = (".uri", ".port")  # a device may get a new one whenever it is plugg
 log = logging.getLogger("hil")
 
 
+class _Seeds(BaseModel):
+    count: int
+
+
+class _Shape(BaseModel):
+    """What the readers rely on. The file may hold more."""
+
+    header: list[str]
+    settings: dict[str, Any]
+    grid: dict[str, list[Any]]
+    methods: list[str]
+    steps: int
+    seeds: _Seeds | list[int]
+    repeats: int | None = None
+
+
 def is_sweep_folder(folder: Path) -> bool:
     return (folder / DESCRIPTION).is_file()
 
@@ -29,10 +47,7 @@ def is_sweep_folder(folder: Path) -> bool:
 def read_description(folder: Path) -> dict[str, Any]:
     stored = read_json(folder / DESCRIPTION)
     check_format(stored, "sweep-results", folder / DESCRIPTION)
-    for key, kind in (("header", list), ("settings", dict), ("grid", dict), ("methods", list)):
-        if not isinstance(stored.get(key), kind):
-            cause = "It is missing or damaged."
-            raise InputError(f"{folder / DESCRIPTION}: {key}", cause, "Use another copy.")
+    validate(_Shape, stored, folder / DESCRIPTION)
     return stored
 
 

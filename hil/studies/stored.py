@@ -1,6 +1,7 @@
 """A sweep's folder, read without the file that began it."""
 
 import csv
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +26,17 @@ class Trials:
 
     def values(self, column: str) -> list[Any]:
         return list(dict.fromkeys(row[column] for row in self.rows))
+
+    @property
+    def planned_rows(self) -> int:
+        stored = self.description
+        seeds = (
+            stored["seeds"]["count"] if isinstance(stored["seeds"], dict) else len(stored["seeds"])
+        )
+        steps = 1 if "repeats" in stored else stored["steps"]
+        return int(
+            math.prod(map(len, stored["grid"].values())) * len(stored["methods"]) * seeds * steps
+        )
 
     @cached_property
     def methods(self) -> list[str]:
@@ -58,7 +70,7 @@ def read_trials(folder: Path) -> Trials:
     require_self_contained(folder)
     description, path = read_description(folder), folder / RESULTS
     header, rows = description["header"], []
-    if not {*map(str, description["grid"]), "method", "status"} <= set(map(str, header)):
+    if not {*description["grid"], "method", "seed", "status"} <= set(header):
         raise InputError(folder, "Its description is damaged.", "Use another copy.")
     text = path.read_bytes().decode("utf-8-sig", errors="replace") if path.is_file() else ""
     lines = [line for line in text.partition("\0")[0].splitlines(True) if line.endswith("\n")]

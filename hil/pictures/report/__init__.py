@@ -1,1 +1,1 @@
-"""A recorded run as one self-contained HTML page."""
+"""A run, a scan, a comparison or a sweep as one self-contained HTML page."""

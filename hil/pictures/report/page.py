@@ -2,22 +2,33 @@
 
 import base64
 import io
+import json
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
-from hil.bench.antennas import AntennaConfig
 from hil.bench.model import ENDS
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import MAX_TOML_BYTES
 from hil.files.text import read_text
+from hil.pictures.evidence.curves import curve_exhibits
+from hil.pictures.evidence.exhibit import Exhibit, journal_style
+from hil.pictures.evidence.levels import fair_spread
+from hil.pictures.evidence.plot import record_exhibits
+from hil.pictures.evidence.record import read_record
 from hil.pictures.report import field, link, sky
-from hil.pictures.report.story import Shown, read_story
+from hil.pictures.report.method import antennas_text, record_method, sweep_method
+from hil.pictures.report.story import Shown, Story, read_story
 from hil.records.folder import BENCH
+from hil.studies.description import is_sweep_folder
+from hil.studies.stored import read_trials, require_results
 
 MOST_ROWS = 40
 DOTS_PER_INCH = 130
@@ -30,13 +41,13 @@ class Picture:
 
 
 def write_page(folder: Path, out: Path | None, cycle: int) -> Path:
+    require_results(folder)
     out = out or folder
     if out.is_dir():
         out /= "report.html"
-    story = read_story(folder, cycle)
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(out, "A report is an HTML page.", "End the name in .html.")
-    shown, results = story.shown, story.results
+    template, values = _of_sweep(folder) if is_sweep_folder(folder) else _of_record(folder, cycle)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -44,25 +55,77 @@ def write_page(folder: Path, out: Path | None, cycle: int) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("page.html").render(
-        **vars(story),
-        antennas={end: list(_antennas(story.bench.end(end).antennas)) for end in ENDS},
-        bench_text=read_text(folder / BENCH, MAX_TOML_BYTES),
-        most_rows=MOST_ROWS,
-        patterns=list(_patterns(shown)) if shown else [],
-        fields=list(_fields(shown)) if shown else [],
-        symbols=list(_picture(link.constellations(shown), _SYMBOLS)) if shown else [],
-        history=list(_picture(link.sinr_history(results), "SINR at each cycle's start and end.")),
-    )
+    page = templates.get_template(template).render(values)
     out.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(out, page)
     return out
 
 
-def _picture(figure: Figure | None, caption: str) -> Iterator[Picture]:
+def _of_record(folder: Path, cycle: int) -> tuple[str, dict[str, Any]]:
+    story, record = read_story(folder, cycle), read_record(folder)
+    bench = story.bench
+    values = vars(story) | {
+        "kind": "comparison" if record.kind == "compare" else record.kind,
+        "name": bench.name,
+        "notes": bench.notes,
+        "simulated": story.header.simulated,
+        "emulated": bench.emulated,
+        "method": record_method(record),
+        "antennas": {end: list(antennas_text(bench.end(end).antennas)) for end in ENDS},
+        "bench_text": read_text(folder / BENCH, MAX_TOML_BYTES),
+    }
+    if record.kind == "run":
+        return "page.html", values | _of_cycles(story)
+    values |= {"exhibits": _exhibited(record_exhibits(record)), "compared": record.compared}
+    spread = fair_spread(record)
+    values |= {"points": len(record.soundings), "spread": None}
+    if spread and np.isfinite(median_db := np.nanmedian(spread.sinr_db)):
+        values["spread"] = {"median_db": median_db, "best_db": np.nanmax(spread.sinr_db)}
+    return f"{record.kind}.html", values
+
+
+def _of_cycles(story: Story) -> dict[str, Any]:
+    shown, history = story.shown, link.sinr_history(story.results)
+    return {
+        "most_rows": MOST_ROWS,
+        "patterns": list(_patterns(shown)) if shown else [],
+        "fields": list(_fields(shown)) if shown else [],
+        "symbols": list(_picture(link.constellations(shown), _SYMBOLS)) if shown else [],
+        "history": list(_picture(history, "SINR at each cycle's start and end.")),
+    }
+
+
+def _of_sweep(folder: Path) -> tuple[str, dict[str, Any]]:
+    trials = read_trials(folder)
+    settings = trials.description["settings"]
+    return "sweep.html", {
+        "kind": "sweep",
+        "name": folder.resolve().name,
+        "notes": settings.get("notes"),
+        "simulated": trials.simulated,
+        "emulated": settings.get("emulated"),
+        "method": sweep_method(trials),
+        "done": len(trials.rows),
+        "total": trials.planned_rows,
+        "statuses": Counter(row["status"] for row in trials.rows),
+        "exhibits": _exhibited(curve_exhibits(trials)),
+        "settings_text": json.dumps(trials.description, indent=2, ensure_ascii=False),
+    }
+
+
+def _exhibited(exhibits: Iterator[Exhibit]) -> list[Picture]:
+    with journal_style():
+        return [
+            picture
+            for each in exhibits
+            for picture in _picture(each.drawing.figure, each.caption, 2 * DOTS_PER_INCH)
+        ]
+
+
+def _picture(figure: Figure | None, caption: str, dpi: int = DOTS_PER_INCH) -> Iterator[Picture]:
     if figure is not None:
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+        figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
         yield Picture(
             f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", caption
         )
@@ -89,23 +152,6 @@ def _fields(shown: Shown) -> Iterator[Picture]:
         yield from _picture(
             field.pixel_states(shown, end), f"The best SINR measured in each state, at the {end}."
         )
-
-
-def _antennas(antennas: tuple[AntennaConfig, ...]) -> Iterator[str]:
-    for antenna in antennas:
-        if antenna.states:
-            kind = f"pixel antenna of {len(antenna.states)} states"
-        elif corners := antenna.box_mm or antenna.rail_mm:
-            region = "in a box" if antenna.box_mm else "on a rail"
-            kind = f"{region} from {_point(corners[0])} to {_point(corners[1])} mm"
-        else:
-            assert antenna.at_mm
-            kind = f"fixed at {_point(antenna.at_mm)} mm"
-        yield f"{antenna.count} {kind}"
-
-
-def _point(point_mm: tuple[float, float]) -> str:
-    return f"({point_mm[0]:g}, {point_mm[1]:g})"
 
 
 _SYMBOLS = "Received QPSK test symbols, each capture with its own best combiner. + marks the ideal."

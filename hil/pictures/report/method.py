@@ -35,7 +35,7 @@ def record_method(record: Record) -> str:
 
 
 def sweep_method(trials: Trials) -> str:
-    stored, sentences = trials.description, []
+    stored, sentences = trials.description, list[str]()
     if bench := _stored_bench(trials):
         sentences += _bench(bench, trials.simulated)
     else:
@@ -102,7 +102,8 @@ def _bench(bench: Bench, simulated: bool) -> Iterator[str]:
         yield f"All results are simulated{', with emulated devices' * bench.emulated}."
     yield (
         f"The carrier was {signal.carrier_hz / 1e6:g} MHz (λ = {bench.wavelength_m * 1000:.4g} "
-        f"mm), and each capture held {signal.samples:,} samples at {signal.sample_rate_hz / 1e6:g} MS/s."
+        f"mm), and each capture held {signal.samples:,} samples at "
+        f"{signal.sample_rate_hz / 1e6:g} MS/s."
     )
     yield f"The receiver's antennas were {_listed(antennas_text(bench.receiver.antennas))}."
     if len(senders := bench.transmitter.each_antenna) > 1 or not senders[0].fixed:

@@ -39,8 +39,12 @@ def read_capture(
     on = on_periods(
         power + PHASE_NOISE_SHARE * np.sum(np.abs(found.cells.mean(axis=1)) ** 2, axis=0)
     )
-    kept = covered(power[on], round((max_offset_hz or 0) / sample_rate_hz * frame.period))
-    cells = found.cells[:, on, kept].astype(complex) * np.sqrt(full_scale_w)
+    every = np.arange(len(frame.carriers))
+    kept = every[covered(power[on], round((max_offset_hz or 0) / sample_rate_hz * frame.period))]
+    if max_offset_hz is not None:
+        # Taking out the receiver's DC also takes out a subcarrier that the offset has put there.
+        kept = kept[frame.carriers[kept] != round(-found.offset_cycles_per_sample * frame.period)]
+    cells = found.cells[:, on][..., kept].astype(complex) * np.sqrt(full_scale_w)
     sent = frame.sent[:, kept] * np.sqrt(sent_w)
     smoothed = smooth(cells, sent)
     covariances_w = smoothed.covariances / NOISE_KEPT
@@ -52,7 +56,7 @@ def read_capture(
         beam = frame.weights[:, frame.is_data][:, 0] * np.sqrt(sent_w)
         is_data, symbols = frame.is_data[kept], frame.symbols[kept]
         quality = _quality(cells, is_data, symbols, smoothed.channel @ beam, precisions, smoothed)
-    nearest_kept = np.clip(np.arange(len(frame.carriers)) - kept.start, 0, sent.shape[1] - 1)
+    nearest_kept = np.searchsorted(kept, every).clip(max=len(kept) - 1)
     width_hz = (np.ptp(frame.carriers) + 1) / frame.period * sample_rate_hz
     inverse_gram = np.linalg.inv(sent @ sent.conj().T)
     return Reading(

@@ -8,7 +8,7 @@ from drivers.signal.frame import build_frame
 from drivers.signal.level import gain_change_db, is_clipped
 from drivers.signal.noise import band_noise, cycle_length, tone
 from drivers.signal.subcarriers import NOISE_KEPT
-from tests.drivers.signal.captures import CARRIER_HZ, ONE, SAMPLES, noise, read, received
+from tests.drivers.signal.captures import CARRIER_HZ, ONE, RATE_HZ, SAMPLES, noise, read, received
 
 
 def band_share(frame):
@@ -28,6 +28,15 @@ def test_the_ratio_of_channels_survives_any_offset_delay_and_common_phase(ppm, d
     assert reading.channel[1, 0] / reading.channel[0, 0] == pytest.approx(-0.5 + 0.3j, abs=0.005)
     assert abs(reading.channel[0, 0]) == pytest.approx(1, abs=0.005)
     assert reading.frequency_offset_hz == pytest.approx(ppm * 1e-6 * CARRIER_HZ, abs=2)
+
+
+@pytest.mark.parametrize("subcarriers", [-20, 24, 24.03, 24.5])
+def test_an_offset_of_whole_subcarriers_costs_no_sinr(subcarriers):
+    frame = build_frame(SAMPLES, False, 1, ONE)
+    ppm = 1e6 * subcarriers * RATE_HZ / frame.period / CARRIER_HZ
+    iq = received(frame, np.array([[10 ** (28 / 20)]]), ppm=ppm)
+    iq += noise(np.random.default_rng(2), 1, SAMPLES) / np.sqrt(band_share(frame))
+    assert read(iq + 3, frame).quality.sinr_db == pytest.approx(28, abs=0.2)
 
 
 @pytest.mark.parametrize("snr_db", [-10, 0, 8, 22])

@@ -12,6 +12,7 @@ from solver.arrays import Floats
 
 ACCELERATION_M_S2 = 0.5  # a hobby stage's
 AT_AN_END_M = 1e-4
+SILENT_S = 0.5
 
 
 def travel_s(distance_m: float, speed_m_s: float) -> float:
@@ -54,19 +55,29 @@ class Leg:
             self._times_s.append(self._since_s(time_s))
             self._progress_s.append(self.duration_s if arrived else self.progress_to_s(at_m))
 
-    def is_known_until(self, time_s: float) -> bool:
-        return self.arrived or self._times_s[-1] >= self._since_s(time_s)
+    def is_known_until(self, time_s: float, lag_s: float) -> bool:
+        return self.arrived or self._times_s[-1] - lag_s >= self._since_s(time_s)
 
-    def progress_s(self, time_s: float) -> float:
-        """Between read-backs as they say, and after the last as the known motion would go on."""
+    def is_unseen_at(self, time_s: float, lag_s: float) -> bool:
+        """Whether it has been under way so long with no read-back that the rig gives none."""
+        due = self.arrived or self._since_s(time_s) - lag_s > SILENT_S
+        return due and self.duration_s > SILENT_S and not self.sightings
+
+    def progress_s(self, time_s: float, lag_s: float) -> float:
+        """Between read-backs as they say, and after the last as the known motion would go on.
+
+        `lag_s` is how old a read-back is when it comes.
+        """
         since_s = self._since_s(time_s)
-        if since_s >= self._times_s[-1]:
-            return self._progress_s[-1] + since_s - self._times_s[-1]
-        return float(np.interp(since_s, self._times_s, self._progress_s))
+        times_s = np.maximum(np.subtract(self._times_s, lag_s), 0.0)
+        times_s[0] = 0.0
+        if since_s >= times_s[-1]:
+            return self._progress_s[-1] + since_s - float(times_s[-1])
+        return float(np.interp(since_s, times_s, self._progress_s))
 
-    def at(self, time_s: float) -> tuple[Floats, Floats]:
+    def at(self, time_s: float, lag_s: float) -> tuple[Floats, Floats]:
         """Positions, and the known motion's velocities there."""
-        progress_s = min(self.progress_s(time_s), self.duration_s)
+        progress_s = min(self.progress_s(time_s, lag_s), self.duration_s)
         from_end_s = min(progress_s, self.duration_s - progress_s)
         speed_m_s = min(ACCELERATION_M_S2 * from_end_s, self._top_m_s)
         from_end_m = speed_m_s * from_end_s - speed_m_s**2 / (2 * ACCELERATION_M_S2)

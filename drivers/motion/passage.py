@@ -1,5 +1,6 @@
 """A route through some places with no stops: when each is passed, and where a capture was made."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -8,9 +9,9 @@ from drivers.protocols import Journey, Pose
 from solver.arrays import Floats
 
 LONGEST_WAIT_S = 0.1  # between checks for a stop
-ON_TIME_S = 1e-6
+ON_TIME_S = 0.5e-6
 NEXT_READ_BACK_S = 0.3  # it is given this long, before the known motion stands in
-SILENT_LEG_S = 0.5  # a leg this long with no read-back on the way shows that the rig gives none
+SPARE_S = 0.05  # kept in hand before the next place
 
 
 class Passage:
@@ -27,6 +28,7 @@ class Passage:
     ) -> None:
         self._journey, self._start, self._carried = journey, start, list(carried)
         self._speed_m_s, self._way, self._send = speed_m_s, way, send
+        self.lag_s = 0.0  # how old a read-back is, against the start of a capture
         self._legs: list[Leg] = []
         self._unsent: deque[Sequence[Floats]] = deque()
         self._marks: deque[tuple[Leg, float]] = deque()  # the leg and the progress of each place
@@ -34,8 +36,15 @@ class Passage:
     @property
     def is_blind(self) -> bool:
         """Whether the rig has gone a long leg without saying where it was."""
-        long = [leg for leg in self._legs if leg.arrived and leg.duration_s > SILENT_LEG_S]
-        return any(not leg.sightings for leg in long)
+        return any(leg.is_unseen_at(self.now_s(), self.lag_s) for leg in self._legs[-2:])
+
+    @property
+    def seconds_in_hand(self) -> float:
+        """Until the next place is passed, at the least."""
+        if not self._marks:
+            return math.inf
+        leg, progress_s = self._marks[0]
+        return progress_s - leg.progress_s(self.now_s(), self.lag_s)
 
     def add_line(self, places_m: Sequence[Floats]) -> None:
         """Go straight on to the last of these places. The others lie on the way, in order."""
@@ -44,13 +53,11 @@ class Passage:
 
     def await_place(self, check: Callable[[], None]) -> None:
         """Return as the next place is passed, or at once if it has been."""
-        leg, progress_s = self._marks[0]
+        leg, _ = self._marks[0]
         self._listen(0.0)
         while not leg.arrived:
             check()
-            left_s = LONGEST_WAIT_S
-            if leg.sent_s is not None:
-                left_s = progress_s - leg.progress_s(self.now_s())
+            left_s = LONGEST_WAIT_S if leg.sent_s is None else self.seconds_in_hand
             if left_s < ON_TIME_S:
                 break
             self._listen(min(left_s, LONGEST_WAIT_S))
@@ -61,14 +68,19 @@ class Passage:
         return self._journey.now_s()
 
     def at(self, time_s: float) -> tuple[Pose, Floats]:
-        """Where the antennas were at a past time, and their velocities."""
+        """Where the antennas were at that time, and their velocities, as far as is known."""
         self._listen(0.0)
-        sent = [leg for leg in self._legs if leg.sent_s is not None and leg.sent_s <= time_s]
-        leg = sent[-1] if sent else self._legs[0]
-        while not leg.is_known_until(time_s) and self.now_s() < time_s + NEXT_READ_BACK_S:
-            self._listen(LONGEST_WAIT_S)
-        positions_m, velocities_m_s = leg.at(time_s)
+        positions_m, velocities_m_s = self._leg_at(time_s).at(time_s, self.lag_s)
         return Pose(positions_m, self._start.states), velocities_m_s
+
+    def await_news_of(self, time_s: float) -> None:
+        """Wait for a read-back from after that time, unless the next place comes first."""
+        self._listen(0.0)
+        while not self._leg_at(time_s).is_known_until(time_s, self.lag_s):
+            due_s = time_s + self.lag_s + NEXT_READ_BACK_S - self.now_s()
+            if (left_s := min(due_s, self.seconds_in_hand - SPARE_S)) < ON_TIME_S:
+                break
+            self._listen(min(left_s, LONGEST_WAIT_S))
 
     def finish(self) -> None:
         """Wait until the legs that were sent have been travelled. No others are sent."""
@@ -78,6 +90,10 @@ class Passage:
 
     def close(self) -> None:
         self._journey.close()
+
+    def _leg_at(self, time_s: float) -> Leg:
+        sent = (leg for leg in reversed(self._legs) if leg.sent_s is not None)
+        return next((leg for leg in sent if (leg.sent_s or 0.0) <= time_s), self._legs[0])
 
     def _send_ahead(self) -> None:
         """Only as far as the next place, so that a stage never runs far from a caller who waits."""

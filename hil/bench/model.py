@@ -55,6 +55,11 @@ class LoopConfig(Model):
     max_layouts: int = Field(
         40, ge=1, le=10_000, description="The most captures in a cycle, checks included."
     )
+    sounding: Literal["auto", "moving", "stops"] = Field(
+        "auto",
+        description='Whether the loop and scans capture while the stage travels. "auto" does, '
+        'unless a check at rest disagrees. "moving" carries on even then. "stops" never does.',
+    )
     tracking: bool = Field(True, description="False sounds afresh in every cycle.")
     travel_price_per_m: Number = Field(
         0.1, ge=0, description="The bit/s/Hz that a metre of travel has to gain."

@@ -1,6 +1,6 @@
 """The devices, driven as one instrument: go to a layout, capture there and read the capture."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -33,6 +33,8 @@ FIRST_GAIN_DB = 30.0
 GAIN_TRIES = 8
 LONGER_TRIES = (4, 16)  # times the usual length, for a pilot that is jammed
 
+Grab = Callable[[int], Samples]  # in place of the radio's `capture`
+
 
 class Instrument:
     def __init__(
@@ -60,6 +62,10 @@ class Instrument:
         self.stopwatch, self._listener = Stopwatch(self._setup.bench), Listener(self._setup.bench)
 
     @property
+    def receiver(self) -> Mover:
+        return self._movers["receiver"]
+
+    @property
     def layout(self) -> Layout:
         return Layout(*(self._movers[end].pose for end in ENDS))
 
@@ -85,7 +91,7 @@ class Instrument:
         self.parked = False
         movers = {end: self._movers[end] for end in ends if self._movers[end].has_rigs}
         together(
-            [partial(mover.move, target.pose(end), self._report) for end, mover in movers.items()],
+            [partial(mover.move, target.pose(end), self.report) for end, mover in movers.items()],
             self.halt,
         )
 
@@ -116,12 +122,20 @@ class Instrument:
         lengthening: int = 1,
     ) -> Measurement:
         """At the target, or with none wherever the antennas stand, while the interferer is on."""
+
+        def take() -> tuple[Measurement, Samples]:
+            if target:
+                self.go(target)
+            return self.measure_here(self.prepare(beams, power_dbm, cycle, purpose), lengthening)
+
+        return self.measure_by(take)
+
+    def measure_by(self, take: Callable[[], tuple[Measurement, Samples]]) -> Measurement:
+        """The run's next measurement: the recorded one, or else what `take` makes."""
         self._control.before_step()
         measurement, iq = self._recorded(), None
         if measurement is None:
-            if target:
-                self.go(target)
-            measurement, iq = self._measure_here(beams, power_dbm, cycle, purpose, lengthening)
+            measurement, iq = take()
         self._index += 1
         self._listener.note(measurement)
         at_m = (measurement.layout.pose(end).positions_m for end in ENDS)
@@ -131,7 +145,7 @@ class Instrument:
             self._emit(Notice("warning", _CLIPPED))
         return measurement
 
-    def capture(self, lengthening: int = 1) -> tuple[Samples, float]:
+    def capture(self, lengthening: int = 1, grab: Grab | None = None) -> tuple[Samples, float]:
         """Samples at a gain that suits them, and that gain."""
         setup, samples = self._setup, self._setup.samples(lengthening)
         fixed_db = setup.bench.radios[setup.bench.receiver.radio].rx_gain_db
@@ -139,12 +153,12 @@ class Instrument:
             fixed_db = setup.calibration.rx_gain_db
         if fixed_db is not None:
             gain_db = self._set_gain(fixed_db)
-            return self._timed_capture(samples), gain_db
+            return self._timed_capture(samples, grab), gain_db
         settled, limits_db = self._gain_db is not None, self.radio.rx_gain_range_db
         wanted_db = FIRST_GAIN_DB if self._gain_db is None else self._gain_db
         for _ in range(GAIN_TRIES):
             self._gain_db = gain_db = self._set_gain(wanted_db)
-            iq = self._timed_capture(samples)
+            iq = self._timed_capture(samples, grab)
             wanted_db = float(
                 np.clip(round(gain_db + gain_change_db(iq, settled=settled)), *limits_db)
             )
@@ -152,27 +166,30 @@ class Instrument:
                 break
         return iq, gain_db
 
-    def _timed_capture(self, samples: int) -> Samples:
+    def _timed_capture(self, samples: int, grab: Grab | None) -> Samples:
         self.stopwatch.capture(samples)
-        return self.radio.capture(samples)
+        return (grab or self.radio.capture)(samples)
 
-    def _measure_here(
-        self, beams: Beams | None, power_dbm: float, cycle: int, purpose: Purpose, lengthening: int
-    ) -> tuple[Measurement, Samples]:
+    def prepare(
+        self, beams: Beams | None, power_dbm: float, cycle: int, purpose: Purpose
+    ) -> Measurement:
+        """Put the signals on the air. Returns the next measurement, with nothing heard yet."""
         if purpose != "sounding":
             self._emit(Progress("verifying"))
         self.transmitters.send(beams, power_dbm)
         self._emit(Capturing(self._index, self.stopwatch.seconds))
-        blank = Measurement(
+        return Measurement(
             self._index, cycle, purpose, self.layout, beams, power_dbm, 0.0, False, None
         )
-        measurement, iq = self._listen(blank, lengthening)
+
+    def measure_here(self, blank: Measurement, lengthening: int = 1) -> tuple[Measurement, Samples]:
+        measurement, iq = self.listen(blank, lengthening)
         if measurement.reading is None:
             # A second try gets past a glitch, and a longer one finds a fainter pilot.
             jammed = self._setup.bench.may_transmit and is_jammed(self._setup, measurement)
             for longer in LONGER_TRIES if jammed else (lengthening,):
                 if longer >= lengthening:
-                    measurement, iq = self._listen(blank, longer)
+                    measurement, iq = self.listen(blank, longer)
                 if measurement.reading or self._setup.samples(longer) == self._setup.samples(1):
                     break
         if self.homed:
@@ -180,13 +197,19 @@ class Instrument:
                 mover.confirm()
         return replace(measurement, layout=self.layout, time_s=self.stopwatch.seconds), iq
 
-    def _listen(self, blank: Measurement, lengthening: int) -> tuple[Measurement, Samples]:
+    def listen(
+        self,
+        blank: Measurement,
+        lengthening: int,
+        grab: Grab | None = None,
+        has_time: Callable[[], bool] = lambda: True,
+    ) -> tuple[Measurement, Samples]:
         """Capture until the interferer is on. Only the best capture's samples are kept."""
         setup, listener = self._setup, self._listener
         takes: list[Measurement] = []
         samples: dict[int, Samples] = {}
-        while not takes or (takes[-1].reading and listener.wants_more(takes)):
-            iq, gain_db = self.capture(lengthening)
+        while not takes or (takes[-1].reading and listener.wants_more(takes) and has_time()):
+            iq, gain_db = self.capture(lengthening, grab)
             self._control.check()
             reading = setup.read(iq, blank.beams, blank.power_dbm, gain_db)
             unheard = None if reading else setup.read_unheard(iq, blank.beams, gain_db)
@@ -219,7 +242,7 @@ class Instrument:
         self._journal = None
         self._emit(CaughtUp())
 
-    def _report(self, _: Pose) -> None:
+    def report(self, _: Pose) -> None:
         self._emit(Moving(self.layout))
 
 

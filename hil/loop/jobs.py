@@ -19,6 +19,7 @@ class ScanJob(Model):
     end: End
     antenna: int = Field(ge=0)
     step_mm: float | None = Field(None, gt=0)  # None is a quarter wavelength
+    midpoints: bool = False  # it also captures halfway from each point of the raster to the next
 
 
 class ComparisonJob(Model):

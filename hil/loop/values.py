@@ -58,6 +58,15 @@ class Presence:
     floor_w: float  # the least foreign power, summed over the channels
 
 
+@dataclass(frozen=True)
+class Trial:
+    """How captures on the move, out and back past a place, compare with the one at rest there."""
+
+    lag_s: float  # how old the read-backs were, against the start of a capture
+    disagreement: float | None  # as a share of the field; None if the pilot was not heard enough
+    blind: bool  # the rig gave no read-backs on the way
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """One capture, without its samples."""
@@ -74,6 +83,8 @@ class Measurement:
     unheard: Unheard | None = None  # in its place
     time_s: float | None = None  # on the bench, from the run's start to the capture's end
     presence: Presence | None = None
+    velocities_m_s: Floats | None = None  # (receive antennas, 2) if it was captured on the move
+    trial: Trial | None = None  # made on the way to this place
 
     @property
     def covariance_w(self) -> Complexes:

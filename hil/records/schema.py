@@ -18,6 +18,7 @@ from hil.loop.values import (
     Presence,
     Settings,
     SinrMap,
+    Trial,
 )
 from hil.records.codec import (
     ARRAY,
@@ -84,6 +85,8 @@ MEASUREMENT = record(
     presence=optional(
         record(Presence, duty=optional(NUMBER), bursts=FLAG, missed=FLAG, floor_w=NUMBER)
     ),
+    velocities_m_s=optional(POINTS),
+    trial=optional(record(Trial, lag_s=NUMBER, disagreement=optional(NUMBER), blind=FLAG)),
 )
 PATH_MARKS = sequence(
     record(

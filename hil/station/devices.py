@@ -137,6 +137,7 @@ def build_mover(
                     config.backlash_mm / 1000,
                     config.settle_s,
                     config.homing,
+                    config.speed_mm_s / 1000,
                 )
             )
     regions = bench.array(end).regions

@@ -22,6 +22,10 @@ OUT_HELP = (
     "A .npz name gives a field file, a twin of the room; any other gives a CSV table. It is never "
     "overwritten. [default: scan.csv, or none with --resume]"
 )
+STEP_HELP = (
+    "The longest step. By default a quarter wavelength, and for a twin that is scanned on the move "
+    "0.31 wavelengths between its lines."
+)
 
 
 def scan(
@@ -29,7 +33,7 @@ def scan(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help=OUT_HELP)] = None,
     step_mm: Annotated[
         float | None,
-        typer.Option(metavar="MM", help="The longest step. By default a quarter wavelength."),
+        typer.Option(metavar="MM", help=STEP_HELP),
     ] = None,
     antenna: AntennaOption = None,
     end: EndOption = None,
@@ -70,7 +74,8 @@ def scan(
     else:
         source, out = source or "stepper", out or Path("scan.csv")
         bench = adapt(load_bench(source))
-        job, folder = scan_job(bench, end, antenna, step_mm), record or record_beside(out)
+        job = scan_job(bench, end, antenna, step_mm, twin=out.suffix.lower() == ".npz")
+        folder = record or record_beside(out)
     file = ScanFile(out, bench, job, resume) if out else None
     if not resume:
         require_unused(folder)

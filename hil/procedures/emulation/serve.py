@@ -1,7 +1,7 @@
 """A bench's simulated world, served at the wire for the real drivers. It needs Linux."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -49,6 +49,7 @@ class CountingAir:
     def __init__(self, air: Air) -> None:
         self._air, self._counted = air, threading.Condition()
         self.captures = 0
+        self.before_exposing: list[Callable[[], None]] = []
 
     def emit(self, emission: Emission | None) -> None:
         self._air.emit(emission)
@@ -56,6 +57,8 @@ class CountingAir:
     def expose(
         self, carrier_hz: float, sample_rate_hz: float, gains_db: tuple[float, ...]
     ) -> Exposure:
+        for prepare in self.before_exposing:
+            prepare()
         return partial(self._read, self._air.expose(carrier_hz, sample_rate_hz, gains_db))
 
     def wait_for(self, captures: int, timeout_s: float | None = None) -> bool:
@@ -115,6 +118,8 @@ def emulate(
         for name in wired.rigs:
             emulators[name] = rig = _rig(wired, name, world, speedup, stage)
             stack.enter_context(rig)
+            if isinstance(rig, GrblEmulator):
+                receiver.before_exposing.append(_motion_follower(wired, name, world, rig))
             addresses[name] = {"port": rig.port}
         yield Emulation(_with_addresses(wired, addresses), emulators, world, receiver)
 
@@ -154,6 +159,22 @@ def _rig(bench: Bench, name: str, world: World, speedup: float, stage: str | Non
     return GrblEmulator(
         on_motion, flavour=flavour, axes=kinematics.letters, settings=settings, speedup=speedup
     )
+
+
+def _motion_follower(
+    bench: Bench, name: str, world: World, rig: GrblEmulator
+) -> Callable[[], None]:
+    """It brings a stage's antennas up to the instant and sets them going, to smear a capture."""
+    end, load = rig_load(bench, name)
+    kinematics = Kinematics(name, load_on(bench, name).carriages)
+
+    def follow() -> None:
+        by_letter = rig.velocity_mm_s()
+        speeds_mm_s = np.array([by_letter[letter] for letter in kinematics.letters])
+        for antenna, velocity_mm_s in zip(load, kinematics.shifts_mm(speeds_mm_s), strict=True):
+            world.set_going(end, antenna, velocity_mm_s / 1000)
+
+    return follow
 
 
 def _latch(world: World, bench: Bench, rig: str, pattern: int) -> None:

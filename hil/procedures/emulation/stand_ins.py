@@ -22,6 +22,7 @@ from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
 from sim_backend.serial.printer.makes import MAKES, Make
 from solver.packing import extent_m
 
+FASTEST_FOR_MOVING = 2.0  # a stage that is sped up more outruns the captures
 MARGIN_MM = 15.0  # between a region and the ends of its stage
 FINEST_STEP_MM = 0.001
 ACCELERATION_MM_S2 = 500.0
@@ -58,6 +59,8 @@ def for_real_drivers(bench: Bench, speedup: float, stage: str | None = None) -> 
         # A lab's file does not describe its radios' errors, so they get the usual ones.
         usual = bench_data(load_bench("stepper"))["simulation"]["impairments"]
         data["simulation"] = {"impairments": usual | {"backlash_mm": 0}}
+    if speedup > FASTEST_FOR_MOVING and bench.loop.sounding == "auto":
+        data["loop"] = data.get("loop", {}) | {"sounding": "stops"}
     # It belongs to another radio, and calibrating the emulated one must not replace it.
     data["receiver"].pop("calibration", None)
     for name, radio in data["radios"].items():

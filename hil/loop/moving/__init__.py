@@ -1,0 +1,1 @@
+"""Sounding while the stage travels."""

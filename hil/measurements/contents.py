@@ -53,6 +53,7 @@ class Request:
     frequency_hz: float | None = None
     layout: Layout | None = None
     component: str | None = None
+    preferred: str = ""  # the component of a vector field to take, if none is asked for
     whole_sweep: bool = False
     quiet: bool = False  # whether another request will pass its warnings on
     in_degrees: bool = False  # set by a reader whose file gave the phases so

@@ -45,7 +45,8 @@ class Sweep:
     values: Complexes | None  # (N, F, T)
     covariance: Complexes | None
     snapshot_count: int | None
-    from_a_run: bool
+    from_a_run: bool = False
+    component: str = ""
 
 
 def load_measurement(
@@ -94,7 +95,7 @@ def load_sweep(
     if found.covariance is not None:
         covariance = _covariance(path, found.covariance, len(positions_m))
         doubt_phases(covariance[:, None], request)
-        return Sweep(positions_m, frequencies_hz, None, covariance, found.snapshot_count, False)
+        return Sweep(positions_m, frequencies_hz, None, covariance, found.snapshot_count)
     values, kept = _values(found, len(positions_m), keep_dc, request)
     if len(values) < 2:
         raise InputError(path, "One position shows no direction.", "Measure at two or more.")
@@ -104,7 +105,15 @@ def load_sweep(
         f"That gives {len(values):,} positions over {size} mm, with {values.shape[2]:,} "
         f"snapshot{'s' * (values.shape[2] > 1)} at {low:g}{f' to {high:g}' * (high > low)} MHz."
     )
-    return Sweep(positions_m[kept], frequencies_hz, values, None, values.shape[2], found.from_a_run)
+    return Sweep(
+        positions_m[kept],
+        frequencies_hz,
+        values,
+        None,
+        values.shape[2],
+        found.from_a_run,
+        found.component,
+    )
 
 
 def _frequencies_hz(found: Contents, request: Request) -> Floats:

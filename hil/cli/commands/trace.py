@@ -1,13 +1,19 @@
 """`fluidhil trace`: a field file from a Sionna RT scene."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from hil.cli.field_options import (
+    AbsoluteFlag,
+    InrOption,
+    NewFieldOption,
+    SnrOption,
+    require_finite,
+    require_new,
+)
 from hil.cli.terminal import SeedOption, SetOption, notices
-from hil.errors import InputError
 
 FAITHFUL_DB = -10.0
 
@@ -18,10 +24,6 @@ def _place(text: str) -> Any:
     return typer.Option(metavar="X Y Z", help=f"Where {text} in the scene, in metres.")
 
 
-def _level(text: str) -> Any:
-    return typer.Option(min=-150, max=150, metavar="DB", help=f"{text} mean level over the noise.")
-
-
 def trace(
     scene: Annotated[
         str,
@@ -30,7 +32,7 @@ def trace(
     receiver: Annotated[Point, _place("the bench's origin is")],
     wanted: Annotated[Point, _place("the wanted source stands")],
     interferer: Annotated[Point, _place("the interferer stands")],
-    out: Annotated[Path, typer.Option(metavar="FIELD.npz", help="It is never overwritten.")],
+    out: NewFieldOption,
     source: Annotated[
         str,
         typer.Option(
@@ -41,11 +43,9 @@ def trace(
     depth: Annotated[int, typer.Option(min=0, max=50, help="The most bounces on a path.")] = 5,
     rays: Annotated[int, typer.Option(min=1, max=10**8, help="How many a source sends.")] = 200_000,
     diffraction: Annotated[bool, typer.Option("--diffraction", help="Go round edges too.")] = False,
-    snr_db: Annotated[float, _level("The wanted signal's")] = 9.0,
-    inr_db: Annotated[float, _level("The interferer's")] = 24.0,
-    absolute: Annotated[
-        bool, typer.Option("--absolute", help="Store no levels, so that a bench's powers apply.")
-    ] = False,
+    snr_db: SnrOption = 9.0,
+    inr_db: InrOption = 24.0,
+    absolute: AbsoluteFlag = False,
     seed: SeedOption = 0,
 ) -> None:
     """Ray-trace a scene into a field file. It needs the extra `rt`."""
@@ -58,12 +58,8 @@ def trace(
     from hil.procedures.trace import trace_field
 
     places = {"receiver": receiver, "wanted": wanted, "interferer": interferer}
-    for name, value in (places | {"snr-db": snr_db, "inr-db": inr_db}).items():
-        if not np.isfinite(value).all():
-            raise InputError(f"--{name}", f"It is {value}.", "Give finite numbers.")
-    if out.exists() or not out.parent.is_dir():
-        cause = "It already exists." if out.exists() else "Its folder does not exist."
-        raise InputError(out, cause, "Give --out a new name in a folder that exists.")
+    require_finite({**places, "snr-db": snr_db, "inr-db": inr_db})
+    require_new(out)
     bench = with_options(load_bench(source), None, settings)
     notices.print(f"Tracing {scene}. The first trace compiles Sionna's kernels, so it is slow.")
     loaded = SionnaScene(scene, bench.signal.carrier_hz, Search(depth, rays, diffraction, seed))

@@ -62,6 +62,9 @@ def choose_component(names: Sequence[str], power: Callable[[str], float], reques
         return ""
     if ports := [name for name in names if re.fullmatch("S[0-9_]+", name)]:
         return _transmission(ports, power, request)
+    if request.preferred in names:
+        request.note(f"{request.preferred} is used, as for the other measurement.")
+        return request.preferred
     alike = [name for name in names if name.startswith("E")] or names  # V/m and A/m do not compare
     chosen = max(alike, key=power)
     if len(names) > 1:

@@ -30,6 +30,7 @@ class Contents:
     labels: Sequence[str] = ()  # where each position stands in the file, as "line 9"
     component: str = ""  # which was taken, as "S21" or "Ex"
     from_a_sweep: bool = False  # so the frequencies were chosen among several, and are sure
+    a_file_each: bool = False  # for each position, so a table may name them
     from_a_radio: bool = False  # so a constant in time may be the receiver's own
     unsigned_step: float = 0.0  # of unsigned samples, whose zero lies somewhere between two
     from_a_run: bool = False  # a capture of the loop, at the positions that it recorded

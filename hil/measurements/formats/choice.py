@@ -34,10 +34,16 @@ _NOT_READ = {
 
 def read_contents(path: Path, request: Request) -> Contents:
     try:
-        return _folder(path, request) if path.is_dir() else _file(path, request)
+        found = _folder(path, request) if path.is_dir() else _file(path, request)
     except OSError as error:
         cause = f"It cannot be read: {error.strerror or error}."
         raise InputError(error.filename or path, cause, "Check its permissions.") from None
+    if request.layout and request.layout.files and not found.a_file_each:
+        request.warn(
+            f"The files that {request.layout.source} names are not looked for. Its rows are taken "
+            "in the order of the channels."
+        )
+    return found
 
 
 def read_layout(path: Path, request: Request) -> Layout:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,9 @@ def choose_component(names: Sequence[str], power: Callable[[str], float], reques
         held = listed(filter(None, names)) or "no named component"
         cause = f"It holds {held}, not {quoted(request.component)}."
         raise InputError(request.source, cause, "Give --component another name, or leave it out.")
+    if {"", "S21"} <= set(names):
+        request.warn("It gives S21 and a field with no name. S21 is used.")
+        return "S21"
     if "" in names:
         if len(names) > 1:
             request.warn(f"{listed(filter(None, names))} is not used. --component chooses it.")
@@ -91,6 +95,13 @@ def _transmission(names: list[str], power: Callable[[str], float], request: Requ
     return chosen
 
 
+def _looks_polar(values: Complexes) -> bool:
+    """A field's real part is seldom negative everywhere while its imaginary part swings widely."""
+    level, phase = values.real, values.imag
+    swings = np.abs(phase).max() <= 360 and np.ptp(phase) > max(90, 2 * np.ptp(level))
+    return bool(values.size > 4 and swings and (level < 0).all())
+
+
 class Parts:
     """A file's columns or variables that may hold the field.
 
@@ -106,15 +117,22 @@ class Parts:
     ) -> None:
         self.meanings = [meaning for meaning in meanings if meaning.quantity in _PARTS]
         self._read, self._place, self._request = read, place, request
-        self.components = [
-            component
-            for component in dict.fromkeys(meaning.component for meaning in self.meanings)
-            if self._forms(component)
-        ]
+        levels = [each for each in self.meanings if each.quantity == "mag"]
+        if any(each.unit for each in levels):  # then a bare `amp` or `mod` is something else
+            bare = [each for each in levels if not (each.unit or each.component)]
+            self.meanings = [each for each in self.meanings if each not in bare]
+        named = {meaning.component for meaning in self.meanings} - {""}
+        if len(named) == 1 and not self._complete():  # as in `S21 (dB), Phase (deg)`
+            self.meanings = [replace(each, component=min(named)) for each in self.meanings]
+        self.components = self._complete()
+
+    def _complete(self) -> list[str]:
+        every = dict.fromkeys(meaning.component for meaning in self.meanings)
+        return [component for component in every if self._forms(component)]
 
     @property
     def known(self) -> list[Meaning]:
-        return [meaning for meaning in self.meanings if meaning.component in self.components]
+        return [part for name in self.components for form in self._forms(name) for part in form]
 
     def require_components(self) -> list[str]:
         if not self.components:
@@ -133,6 +151,11 @@ class Parts:
         values = self._values(first)
         if first[0].quantity == "mag":
             self._doubt_phase_unit(first[1])
+        elif len(first) == 2 and _looks_polar(values):
+            self._request.warn(
+                f"{listed(meaning.name for meaning in first)} look like a level in dB and a phase "
+                "in degrees. If they are, call them mag_db and phase_deg."
+            )
         for form in others:
             self._compare(values, first, form)
         return values
@@ -160,7 +183,12 @@ class Parts:
             raise InputError(source, cause, "Save them so, or save one complex array.")
         if form[0].quantity != "mag":
             return np.asarray(first + 1j * second, complex)
-        require_unit(form[0], source, "mag_db or mag_linear")
+        if form[0].unit or not form[0].component or (first < 0).any():
+            require_unit(form[0], source, "mag_db or mag_linear")
+        else:  # as analysers and solvers head it
+            self._request.warn(
+                "A magnitude gives no unit. It is never negative, so it is taken as linear."
+            )
         require_unit(form[1], source, "phase_deg or phase_rad")
         first = np.where(no_reading(first) | no_reading(second), np.nan, first)
         in_db = form[0].unit.startswith("db")

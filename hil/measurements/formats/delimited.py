@@ -25,8 +25,10 @@ MAX_LINE_CHARACTERS = 20_000
 MAX_LINES_ABOVE_HEADER = 200
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_PLACED = 100  # a line with x, y and more outweighs a title that lists other known words
 _COMMENT_STARTS = ("#", "%", "!", "//", "**")
-_DECORATION = re.compile(r"(?i:BEGIN(?: \w+)?|END)[,;\t ]*|[-=_+|: \t]*[-=_]{3}[-=_+|: \t]*")
+_DECORATION = re.compile(r"[-=_+|: \t]*[-=_]{3}[-=_+|: \t]*")
+_BLOCK_MARK = re.compile(r"BEGIN(?: \w+)?|END", re.I)  # Keysight's
 _LABEL = re.compile(r"(?:columns?|fields?|headers?|format|data|variables) *[:=] *", re.I)
 _UNIT_WORD = r"(?i:[mcu]?m|dBm?|deg|rad|[kmg]?Hz)(?!\S)"
 _SPACED_CELL = re.compile(rf'"[^"]*"|\S+(?: +[(\[][^)\]\s]*[)\]]| {_UNIT_WORD})?')  # as `X (cm)`
@@ -115,7 +117,7 @@ def parse_complex(text: str, decimal_mark: str | None) -> complex:
 def split_lines(text: str, source: object) -> list[str]:
     if text.count("\n") > MAX_LINES:
         raise InputError(source, f"It is over the limit of {MAX_LINES:,} lines.", "Thin it out.")
-    lines = text.split("\n")
+    lines = text.replace("\xa0", " ").split("\n")
     if (longest := max(map(len, lines))) > MAX_LINE_CHARACTERS:
         raise InputError(
             source,
@@ -217,8 +219,8 @@ def _as_header(line: str) -> tuple[int, str, list[str]]:
         with suppress(csv.Error):
             cells = _trimmed(next(_reader([bare], delimiter), []))
             cells = _rejoined(cells) if delimiter == "," else cells
-            found = filter(None, map(meaning_of, cells[:200]))
-            known = len({(meaning.quantity, meaning.component) for meaning in found})
+            found = {(m.quantity, m.component) for m in map(meaning_of, cells[:200]) if m}
+            known = len(found) + _PLACED * ({("x", ""), ("y", "")} <= found and len(found) > 2)
             splits.append((known, delimiter, cells))
     return max(splits, key=lambda split: (split[0] > 1 and split[1] != " ", split[0]))
 
@@ -282,7 +284,9 @@ def _rows(
     try:
         for row in _reader(uncommented(), delimiter):
             finished = number
-            if any(cells := [cell.strip() for cell in row]):
+            cells = [cell.strip() for cell in row]
+            filled = len(cells) - cells.count("")
+            if filled > 2 or (filled and not any(map(_BLOCK_MARK.fullmatch, cells))):
                 yield number, cells
     except csv.Error:
         raise InputError(

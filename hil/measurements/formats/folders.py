@@ -60,7 +60,9 @@ def read_folder(files: list[Path], request: Request) -> Contents:
         if not layout.files:
             _require_ordered(paths, layout, request)
     found = read_channels(paths, request) if _kind(paths[0]) == 1 else _sweeps(paths, request)
-    return replace(found, positions_m=positions_m, labels=[path.name for path in paths])
+    return replace(
+        found, positions_m=positions_m, labels=[path.name for path in paths], a_file_each=True
+    )
 
 
 def _kind(path: Path) -> int | None:

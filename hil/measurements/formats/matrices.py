@@ -51,7 +51,7 @@ class _Reading:
         values, name, component, is_covariance = self._data()
         places = Places.listing(request.layout.positions_m) if request.layout else None
         places = places or self.places(values.shape)
-        all_hz, tuning = self._frequencies_hz()
+        all_hz, tuning = self._frequencies_hz(values.shape)
         if places is None:
             return Contents(frequencies_hz=all_hz)  # the checks say what is missing
         found = Contents(positions_m=places.positions_m, frequencies_hz=all_hz, component=component)
@@ -91,9 +91,10 @@ class _Reading:
     def _best(self, quantity: str) -> Meaning | None:
         """Outside a struct before inside, our own names before others, with a unit before none."""
 
-        def rank(each: Meaning) -> tuple[int, bool, bool]:
-            leaf = each.name.rpartition(".")[2]
-            return each.name.count("."), not _OWN_NAMES.fullmatch(leaf), not each.unit
+        def rank(each: Meaning) -> tuple[int, bool, bool, bool]:
+            leaf, shape = each.name.rpartition(".")[2], self.variables.stored[each.name].shape
+            meshed = quantity in "xyz" and sum(side > 1 for side in shape) > 1  # beside its axis
+            return each.name.count("."), not _OWN_NAMES.fullmatch(leaf), not each.unit, not meshed
 
         found = sorted((each for each in self.meanings if each.quantity == quantity), key=rank)
         if len(found) > 1 and rank(found[0]) == rank(found[1]):
@@ -115,7 +116,9 @@ class _Reading:
                 request.note(f"The data is {quoted(named.name)}.")
                 values = np.asarray(variables.numbers(named.name), complex)
                 return values, named.name, "", quantity == "covariance"
-        arrays = [e for e in self.meanings if math.prod(variables.stored[e.name].shape) > 1]
+        stored = variables.stored
+        arrays = [each for each in self.meanings if math.prod(stored[each.name].shape) > 1]
+        arrays = [e for e in arrays if e.quantity != "complex" or stored[e.name].is_complex]
         parts = Parts(
             arrays,
             lambda each: variables.numbers(each.name),
@@ -150,11 +153,12 @@ class _Reading:
         self.request.note(f"The data is {quoted(name)}, its only complex array.")
         return values, name, "", False
 
-    def _frequencies_hz(self) -> tuple[Floats | None, str]:
+    def _frequencies_hz(self, shape: tuple[int, ...]) -> tuple[Floats | None, str]:
         named = self._best("frequency") or self._best("f")
         if named is None:
             return None, ""
         name, place = named.name, self.variables.place(named.name)
+        own = _OWN_NAMES.fullmatch(name.rpartition(".")[2])
         try:
             array = self.variables.array(name)
             if array.dtype.kind == "U" and array.size == 1:
@@ -162,9 +166,11 @@ class _Reading:
             else:
                 all_hz = self._in_hertz(named, self.variables.real(name).ravel())
         except InputError:
-            if named.unit or self.request.frequency_hz is None:
+            if own or self.request.frequency_hz is None:
                 raise
             return None, ""  # so it is named among what was not used
+        if np.ptp(all_hz) and len(all_hz) not in shape and self.request.frequency_hz and not own:
+            return None, ""
         self.used.add(name)
         self.request.note(f"The frequency is {quoted(name)}.")
         return all_hz if np.ptp(all_hz) else all_hz[:1], name

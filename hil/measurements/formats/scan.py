@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -36,6 +37,7 @@ _STATED_FREQUENCY = re.compile(
     (?P<value>[0-9][0-9.,]*(?:e[+-]?[0-9]+)?)(?:["\s,;]*(?P<after>[kmg]?hz))?[\s,;"]*""",
     re.IGNORECASE | re.VERBOSE,
 )
+_IMAGINARY = re.compile(r"[0-9.]\*?[ij]|[-+] ?[ij]\*?[0-9]", re.IGNORECASE)
 _PHYSICISTS_TIME = re.compile(r"(exp|e\^)\s*[({]?\s*-\s*[ij]\W*(w|ω|omega)", re.IGNORECASE)
 
 
@@ -83,12 +85,10 @@ def parse_layout(text: str, request: Request) -> Layout:
     """The antennas in the order of the rows, or of a column that numbers them."""
     table = _table(split_lines(text, request.source), request)
     positions_m, used = _positions_m(table, request)
-    files, order = [], np.arange(len(positions_m))
-    if file := the_one(table.meanings, "file", request.source):
-        files, used = table.cells(file.name), [*used, file]
-    else:
-        order, numbering = _channel_order(table, request)
-        used += numbering
+    file = the_one(table.meanings, "file", request.source)
+    order, numbering = _channel_order(table, request, optional=bool(file))
+    files = [table.cells(file.name)[row] for row in order] if file else []
+    used += [*numbering, *filter(None, [file])]
     _account_for_the_rest(table, used, request, counters_matter=not files)
     labels = [f"line {table.lines[row]}" for row in order]
     return Layout(request.source, positions_m[order], labels, files)
@@ -109,7 +109,8 @@ def _table(lines: list[str], request: Request) -> Table:
 
 
 def _positions_m(table: Table, request: Request) -> tuple[Floats, list[Meaning]]:
-    x, y, z, height = (the_one(table.meanings, q, table.source) for q in ("x", "y", "z", "height"))
+    x, y, z = (the_one(table.meanings, axis, table.source) for axis in "xyz")
+    heights = [m for m in table.meanings if m.unit and re.search("[0-9]", table.cells(m.name)[0])]
     if x is None or y is None:
         lacking = " or ".join(name for name, axis in (("x", x), ("y", y)) if axis is None)
         raise InputError(
@@ -117,7 +118,7 @@ def _positions_m(table: Table, request: Request) -> tuple[Floats, list[Meaning]]
             f"There is no column for {lacking} among {listed(table.header)}.",
             "Head the positions x_mm and y_mm (or _cm, _m); on a rail y is 0.",
         )
-    axes = [x, y, *filter(None, [z or (height if height and height.unit else None)])]
+    axes = [x, y, *filter(None, [z or the_one(heights, "height", table.source)])]
     scales = [metres_per_unit(axis, table.source) for axis in axes]
     request.note(f"The positions are {listed(axis.name for axis in axes)}.")
     return np.column_stack([table.numbers(axis) for axis in axes]) * scales, axes
@@ -134,7 +135,13 @@ def _parts(table: Table, request: Request) -> Parts:
         return f"{table.source}, line {table.lines[row]}"
 
     filled = [column for column in table.meanings if any(table.cells(column.name))]
-    parts = Parts(filled, read, place, request)
+    # A column of real numbers called `field` or `H` is something else.
+    meant = [
+        c
+        for c in filled
+        if c.quantity != "complex" or _IMAGINARY.search(" ".join(table.cells(c.name)))
+    ]
+    parts = Parts(meant, read, place, request)
     blank = [c.name for c in table.meanings if c not in filled and c.quantity in ("im", "phase")]
     if blank and not parts.components:
         raise InputError(
@@ -149,9 +156,9 @@ def _parts(table: Table, request: Request) -> Parts:
 
 def _frequencies_hz(table: Table, request: Request) -> tuple[Floats | None, list[Meaning]]:
     """Of each row: from a column, or else from the latest title or comment above the row."""
+    tunings = [each for each in table.meanings if _is_tuning(table, each)]
     for quantity in ("frequency", "f"):
-        column = the_one(table.meanings, quantity, table.source)
-        if column and any(table.cells(column.name)):
+        if column := the_one(tunings, quantity, table.source):
             request.note(f"The frequency is {quoted(column.name)}.")
             return _column_hz(table, column), [column]
     stated = {line: hz for line, text in table.remarks if (hz := _stated_hz(text))}
@@ -163,6 +170,15 @@ def _frequencies_hz(table: Table, request: Request) -> tuple[Floats | None, list
         return None, []
     request.note(f"The frequency is that of line {listed(stated, quote=False)}.")
     return np.array(list(stated.values()))[np.searchsorted(list(stated), table.lines) - 1], []
+
+
+def _is_tuning(table: Table, column: Meaning) -> bool:
+    """A bare `f` may stand for anything, so it counts only if it holds radio frequencies."""
+    if column.quantity == "frequency":
+        return any(table.cells(column.name))
+    with suppress(InputError):
+        return column.quantity == "f" and bool(_column_hz(table, column).min() >= LOWEST_BARE_HZ)
+    return False
 
 
 def _column_hz(table: Table, column: Meaning) -> Floats:
@@ -214,26 +230,31 @@ def _numbered(positions_m: Floats) -> Ints:
     return np.argsort(np.argsort(firsts))[groups.ravel()]
 
 
-def _channel_order(table: Table, request: Request) -> tuple[Ints, list[Meaning]]:
+def _channel_order(
+    table: Table, request: Request, *, optional: bool = False
+) -> tuple[Ints, list[Meaning]]:
     rows = np.arange(len(table.lines))
     column = the_one(table.meanings, "channel", table.source) or next(
         (meaning for meaning in table.meanings if meaning.quantity == "antenna"), None
     )
-    cells = table.cells(column.name) if column else []
-    found = [re.fullmatch(r"[^\d.,-]*(\d{1,9})(?:[.,]0*)?", cell) for cell in cells]
-    if column is None or not all(found):
+    if column is None:
         return rows, []
-    numbers = np.array([int(match[1]) for match in found if match])
+    # A label such as `RX2` counts as its number.
+    cells = [re.sub(r"^[^\W\d]+[ _#-]?(?=\d+$)", "", cell) for cell in table.cells(column.name)]
+    numbering = len(set(cells)) == len(cells) if optional else len(set(cells)) > 1
+    if not numbering or not any(re.match(r"[+-]?\d", cell) for cell in cells):
+        return rows, []
+    numbers = replace(table, header=[column.name], columns=[cells]).numbers(column)
     order = np.argsort(numbers, kind="stable")
     steps = np.diff(numbers[order])
     if (steps == 0).any():
         first, again = order[steps.argmin()], order[steps.argmin() + 1]
         raise InputError(
             f"{table.source}, lines {table.lines[first]} and {table.lines[again]}",
-            f"Under {quoted(column.name)}, {numbers[first]} is listed twice.",
+            f"Under {quoted(column.name)}, {numbers[first]:g} is listed twice.",
             "Give each channel one row.",
         )
-    if (steps > 1).any() or numbers.min() > 1:
+    if (steps != 1).any() or numbers.min() not in (0, 1):
         request.warn(
             f"The numbers under {quoted(column.name)} do not count up from 0 or 1 without a gap. "
             "The lowest is taken as the first channel, and so on in order."

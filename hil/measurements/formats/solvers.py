@@ -88,7 +88,7 @@ def _feko(lines: list[str], request: Request) -> list[str]:
             name = re.sub(r"\W", "", match[1]).lower()
             keys.setdefault(name, set()).add(match[2].strip())
     for key, wanted, remedy in (
-        ("filetype", ".*near field", "Export a near field."),
+        ("filetype", ".*near field.*", "Export a near field."),
         ("coordinatesystem", "cartesian", "Request the near field on a Cartesian grid."),
         ("resulttype", ".*field.*", "Export the field's values."),
     ):

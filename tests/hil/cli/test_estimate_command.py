@@ -1,5 +1,8 @@
 """`fluidhil estimate`, run as a user would, and `estimate_file` behind it."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -142,3 +145,27 @@ def test_real_recordings(shared):
         truth = recording(shared, name)[2]
         strongest = [path["direction"] for path in line["paths"][: len(truth)]]
         assert errors_deg(strongest, truth).max() < limit_deg
+
+
+def test_it_says_how_it_read_a_file_on_request(command, tmp_path):
+    path = saved(tmp_path / "grid.npz", GRID_WL)
+    assert not command("estimate", path).stderr
+    finished = command("estimate", path, "--explain", "--json")
+    (line,) = json_lines(finished)
+    assert line["reading"][-1].startswith("That gives 36 positions over 249.8 × 249.8 mm")
+    assert all(step in finished.stderr for step in line["reading"])
+
+
+def test_files_as_users_bring_them(shared, command, caplog, monkeypatch):
+    monkeypatch.chdir(shared / "inputs")
+    cases = [case for case in json.loads(Path("cases.json").read_text()) if "arguments" in case]
+    assert cases
+    for case in cases:
+        caplog.clear()
+        finished = command(*case["arguments"], "--json")
+        said = (finished.stderr + caplog.text).lower()
+        if not any(word.lower() in said for word in case.get("or_says", case.get("says", []))):
+            found = [path["direction"] for path in json_lines(finished)[0]["paths"]]
+            assert len(found) == case["paths"], case["file"]
+            for direction in found:
+                assert direction == pytest.approx(case["direction"], abs=case["tolerance"])

@@ -149,6 +149,11 @@ class Territory:
         ]
         return self._stop_s + np.hstack(travel_s).max(axis=1)
 
+    def seconds_for(self, receive_antenna: int, steps_m: Floats) -> Floats:
+        """To move that antenna alone by each of these steps, and capture there."""
+        seconds_per_m = self._sides["receiver"].seconds_per_m[receive_antenna]
+        return self._stop_s + np.linalg.norm(steps_m, axis=-1) * seconds_per_m
+
     def travel_m(self, start: Layout, stop: Layout) -> float:
         """How far the antenna that goes farthest travels."""
         return max(self._sides[end].travel_m(start.pose(end), stop.pose(end)) for end in ENDS)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hil.bench.model import ENDS
+from hil.bench.wiring import pose_at
 from hil.loop.events import Fit, Notice, Reach
 from hil.loop.planning import plan_as_measured
 from hil.loop.results import is_missed, sinr_db
@@ -13,8 +15,10 @@ from hil.loop.setup import Setup
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Belief, Layout, Measurement, Plan, Settings
 from solver.arrays import Floats
+from solver.layouts import fixed_layout
 
 CANDIDATES = 1200
+FIXED_ARRAY = "fpa"  # the one method that needs no model
 FIRST_JAMMED_LAYOUTS = 6
 
 
@@ -106,6 +110,11 @@ class Search(ABC):
     def nearest_alike(self, here: Layout, layout: Layout) -> Layout:
         """The layout that is easiest to reach among those that are the same to this search."""
         return layout
+
+    def fixed_array(self) -> Layout:
+        bench = self.setup.bench
+        arrays_m = {end: fixed_layout(bench.array(end), bench.wavelength_m) for end in ENDS}
+        return Layout(*(pose_at(bench, end, at_m) for end, at_m in arrays_m.items()))
 
     def plan_as_measured(self, layout: Layout) -> Plan:
         """From this cycle's latest capture there, and no model."""

@@ -4,10 +4,13 @@ from hil.bench.model import ENDS
 from hil.loop.search.array import ArraySearch
 from hil.loop.search.base import Search
 from hil.loop.search.measured import MeasuredSearch
+from hil.loop.search.pair import PairSearch
 from hil.loop.search.referenced import ReferencedSearch
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
 from hil.loop.values import Settings
+
+FEWEST_MODELLED = 10  # layouts
 
 
 def choose_search(setup: Setup, settings: Settings) -> Search:
@@ -17,15 +20,18 @@ def choose_search(setup: Setup, settings: Settings) -> Search:
 def _kind(setup: Setup) -> type[Search]:
     bench, territory = setup.bench, Territory(setup.bench)
     receive, transmit = (bench.end(end).each_antenna for end in ENDS)
-    if territory.size < bench.loop.max_layouts or any(
-        a.has_pattern_states for a in receive + transmit
-    ):
+    # Where moves cost time, a model spares some even if the budget would reach every place.
+    travels = any(not (antenna.fixed or antenna.states) for antenna in receive + transmit)
+    fewest = min(FEWEST_MODELLED, bench.loop.max_layouts) if travels else bench.loop.max_layouts
+    if territory.size < max(fewest, 2) or any(a.has_pattern_states for a in receive + transmit):
         return MeasuredSearch
 
     synchronised = bench.signal.synchronised
     fixed = sum(antenna.fixed for antenna in receive)
     calibrated = synchronised or setup.calibration is not None
     lone_fixed_sender = len(transmit) == 1 and transmit[0].fixed
+    if lone_fixed_sender and (len(receive), fixed) == (2, 1) and not setup.tbs:
+        return PairSearch
     if calibrated and len(receive) - fixed >= 2 and (synchronised or lone_fixed_sender):
         return ArraySearch
 

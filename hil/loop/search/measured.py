@@ -5,21 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.bench.model import ENDS
-from hil.bench.wiring import pose_at
 from hil.loop.events import Fit, Reach
 from hil.loop.planning import local_belief
 from hil.loop.results import attainable_sinr_db
-from hil.loop.search.base import CANDIDATES, Search
+from hil.loop.search.base import CANDIDATES, FIXED_ARRAY, Search
 from hil.loop.search.drift import interference_differs
 from hil.loop.search.sinr_process import expected_gain_db, median_db
 from hil.loop.territory import same_layout
 from hil.loop.values import BY_MEASUREMENT, Belief, Layout, Measurement, Plan
 from solver.arrays import Floats
-from solver.layouts import fixed_layout
 from solver.methods import DEFAULT_METHOD
 
-FIXED_ARRAY = "fpa"  # the one method that needs no model
 LEAST_GAIN_DB = 0.01
 
 
@@ -36,7 +32,7 @@ class MeasuredSearch(Search):
         if reach == "here":
             return self._plan_at(here)
         if (method or self.settings.method) == FIXED_ARRAY:
-            return replace(self._plan_at(self._fixed_array()), chosen_by=FIXED_ARRAY)
+            return replace(self._plan_at(self.fixed_array()), chosen_by=FIXED_ARRAY)
         return replace(self._plan_at(self._best().layout), chosen_by=BY_MEASUREMENT)
 
     def typical_sinr_db(self) -> float | None:
@@ -87,11 +83,6 @@ class MeasuredSearch(Search):
             predicted_sinr_db=min(ceilings_db, default=float(np.median(values_db))),
             predicted_std_db=float(values_db.std()),
         )
-
-    def _fixed_array(self) -> Layout:
-        bench = self.setup.bench
-        arrays_m = {end: fixed_layout(bench.array(end), bench.wavelength_m) for end in ENDS}
-        return Layout(*(pose_at(bench, end, at_m) for end, at_m in arrays_m.items()))
 
     def _values(self) -> tuple[list[Layout], Floats]:
         known = _latest(self.jammed + self.sounded)

@@ -92,7 +92,7 @@ class ModelledSearch(Search):
 
     def remarks(self) -> list[Notice]:
         assert self.belief is not None
-        texts = [] if self.belief.plane_waves else [Notice("info", _NOT_PLANE_WAVES)]
+        texts = [] if self.belief.plane_waves else [INTERPOLATED]
         echoing = [len(m.reading.slices[0]) > 1 for m in self.sounded if m.reading]
         return texts + [Notice("warning", _NOT_FLAT)] * bool(np.mean(echoing) > 0.5)
 
@@ -133,9 +133,10 @@ def marks(directions: Floats, stds: Floats, powers: Floats) -> tuple[PathMark, .
     )
 
 
-_NOT_PLANE_WAVES = (
+INTERPOLATED = Notice(
+    "info",
     "A few plane waves do not explain the measurements, as with a near source or a rich room, "
-    "so the measured field is interpolated."
+    "so the measured field is interpolated.",
 )
 _NOT_FLAT = (
     "The channel is not flat over the band. This bench's model is, so its predictions and the "

@@ -1,0 +1,1 @@
+"""One antenna that moves beside one that does not: both fields over place, band and time."""

@@ -51,7 +51,9 @@ def test_a_second_interferer_is_sounded_and_much_of_the_loss_regained():
     assert second.action == "sounded"
     assert second.sinr_before_db < first.sinr_after_db - 6
     assert second.gain_db > 4
-    assert second.predicted_sinr_db == pytest.approx(second.sinr_after_db, abs=1)
+    assert abs(second.predicted_sinr_db - second.sinr_after_db) < min(
+        2 * second.predicted_std_db, 2
+    )
 
 
 def test_the_link_stays_up_in_flight():

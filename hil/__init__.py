@@ -13,7 +13,17 @@ if TYPE_CHECKING:
     from drivers.protocols import Pose, Radio, Rig, Stage, Tuning
     from drivers.registry import register_radio, register_rig, register_stage
     from drivers.rigs.load import Load
-    from hil.api import Run, export_run, load_run, plot, replay, resume, run, write_report
+    from hil.api import (
+        Run,
+        export_run,
+        load_results,
+        load_run,
+        plot,
+        replay,
+        resume,
+        run,
+        write_report,
+    )
     from hil.bench.load import load_bench
     from hil.bench.model import Bench
     from hil.errors import InputError, RunError
@@ -75,6 +85,7 @@ __all__ = [
     "export_run",
     "load_bench",
     "load_problem",
+    "load_results",
     "load_run",
     "method_names",
     "open_bench",
@@ -98,7 +109,17 @@ _HOMES = {
     "drivers.protocols": ("Pose", "Radio", "Rig", "Stage", "Tuning"),
     "drivers.registry": ("register_radio", "register_rig", "register_stage"),
     "drivers.rigs.load": ("Load",),
-    "hil.api": ("Run", "export_run", "load_run", "plot", "replay", "resume", "run", "write_report"),
+    "hil.api": (
+        "Run",
+        "export_run",
+        "load_results",
+        "load_run",
+        "plot",
+        "replay",
+        "resume",
+        "run",
+        "write_report",
+    ),
     "hil.bench.load": ("load_bench",),
     "hil.bench.model": ("Bench",),
     "hil.errors": ("InputError", "RunError"),

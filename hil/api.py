@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from hil.bench.load import load_bench
 from hil.bench.model import Bench
@@ -17,7 +18,17 @@ from hil.records.frames import Results
 from hil.records.running import bench_file_of, replay_run, resume_run, start_run
 from hil.records.tables import Run, load_run
 
-__all__ = ["Run", "export_run", "load_run", "plot", "replay", "resume", "run", "write_report"]
+__all__ = [
+    "Run",
+    "export_run",
+    "load_results",
+    "load_run",
+    "plot",
+    "replay",
+    "resume",
+    "run",
+    "write_report",
+]
 
 log = logging.getLogger("hil")
 
@@ -60,6 +71,19 @@ def replay(
     """Estimate and solve again from the recorded IQ, with no devices."""
     results = list(replay_run(Path(folder), method, uncertainty_deg))
     return Results(results, simulated=read_header(Path(folder)).simulated)
+
+
+def load_results(folder: str | Path) -> Results[Any]:
+    """A folder's table: a run's cycles, a scan's points, compared methods or a sweep's rows."""
+    from hil.procedures.jobs import recorded_results
+    from hil.studies.description import is_sweep_folder
+    from hil.studies.stored import read_trials, require_results
+
+    require_results(folder := Path(folder))
+    if is_sweep_folder(folder):
+        trials = read_trials(folder)
+        return Results(trials.rows, simulated=trials.simulated)
+    return Results(recorded_results(folder), simulated=read_header(folder).simulated)
 
 
 def write_report(folder: str | Path, out: str | Path | None = None, *, cycle: int = 1) -> Path:

@@ -1,7 +1,7 @@
 """An open bench, driven by hand from a script or a notebook."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,8 +12,18 @@ from hil.api import as_bench, notice_logger, whole
 from hil.bench.choose import choose_antenna
 from hil.bench.model import Bench
 from hil.errors import InputError
-from hil.loop.events import Captured, Event
+from hil.loop.events import Captured, Event, Notice, Subscriber
+from hil.loop.jobs import Job, MethodResult
 from hil.loop.results import quality
+from hil.procedures.compare.methods import DEFAULT_REPEATS, comparison_job
+from hil.procedures.compare.run import compare
+from hil.procedures.scan.output import ScanFile, likeness_text
+from hil.procedures.scan.plan import scan_job
+from hil.procedures.scan.run import scan
+from hil.procedures.scan.table import Row, rows_of
+from hil.procedures.scan.twin import DOUBTFUL_DB
+from hil.records.frames import Results
+from hil.records.recorder import Recorder
 from hil.station.session import Session
 from solver.arrays import Complexes, Floats
 
@@ -82,11 +92,68 @@ class Workbench:
             taken.layout.receiver.positions_m,
             *figures,
             clipped=taken.clipped,
-            simulated=self.bench.simulated or self.bench.emulated,
+            simulated=self._simulated,
             channel=reading.channel if reading else np.full((receive, transmit), np.nan + 0j),
             covariance_w=reading.covariance_w if reading else np.full((receive,) * 2, np.nan + 0j),
             iq=iq,
         )
+
+    def scan(
+        self,
+        out: str | Path | None = None,
+        *,
+        step_mm: float | None = None,
+        antenna: int | None = None,
+        end: str | None = None,
+        record: str | Path | None = None,
+    ) -> Results[Row]:
+        """Measure over one antenna's region, or its states, and return a row for each point.
+
+        `out` is a CSV table, or with a `.npz` name a twin of the room. `record` is a run folder.
+        """
+        job = scan_job(self.bench, end, antenna, step_mm)
+        file = None if out is None else ScanFile(Path(out), self.bench, job)
+        with self._recording(record, job, *[file] if file else []):
+            seen = scan(self._session, job)
+        if file and (likeness := file.finish()):
+            doubtful = likeness.held_out_rms_db > DOUBTFUL_DB
+            notice_logger(Notice("warning" if doubtful else "info", likeness_text(likeness)))
+        return Results(rows_of(seen, self.bench, job), simulated=self._simulated)
+
+    def compare(
+        self,
+        methods: Sequence[str] | None = None,
+        *,
+        repeats: int = DEFAULT_REPEATS,
+        record: str | Path | None = None,
+    ) -> Results[MethodResult]:
+        """Let each method choose a layout, then visit each afresh, as `fluidhil compare` does.
+
+        By default it is the bench's method against every baseline. `record` is a run folder.
+        """
+        job = comparison_job(self.bench, methods, repeats)
+        with self._recording(record, job):
+            return Results(compare(self._session, job), simulated=self._simulated)
+
+    @property
+    def _simulated(self) -> bool:
+        return self.bench.simulated or self.bench.emulated
+
+    @contextmanager
+    def _recording(
+        self, folder: str | Path | None, job: Job, *subscribers: Subscriber
+    ) -> Iterator[None]:
+        session = self._session
+        with ExitStack() as stack:
+            if folder is not None:
+                recorder = stack.enter_context(Recorder(folder))
+                recorder.prepare(self.bench, session.seed, 1, job)
+                subscribers = (recorder, *subscribers)
+            for subscriber in subscribers:
+                session.subscribe(subscriber)
+                stack.callback(session.unsubscribe, subscriber)
+            session.control.rearm()
+            yield
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from rich.table import Table
 
 from hil.cli.terminal import print_json, results
 from hil.loop.jobs import Interval, MethodResult
+from hil.procedures.compare.methods import RANDOM, best_of
 
 
 def print_comparison(lines: Sequence[MethodResult], *, as_json: bool, simulated: bool) -> None:
@@ -35,6 +36,8 @@ def print_comparison(lines: Sequence[MethodResult], *, as_json: bool, simulated:
     note = f"± is the 95 % interval from {lines[0].visits} visits."
     if lines[0].sinr_typical_db is not None:
         note += f" The gain is over the typical SINR, {lines[0].sinr_typical_db:.1f} dB."
+    if any(line.method == RANDOM or best_of(line.method) for line in lines):
+        note += " A random baseline is one draw, which another --seed changes."
     results.print(note, soft_wrap=True)
 
 

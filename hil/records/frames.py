@@ -54,7 +54,9 @@ def html_table(caption: str, columns: Mapping[str, Any]) -> str:
 
 
 def _as_mapping(row: Any) -> Mapping[str, Any]:
-    return row if isinstance(row, Mapping) else asdict(row)
+    if isinstance(row, Mapping):
+        return row
+    return row._asdict() if isinstance(row, tuple) and hasattr(row, "_asdict") else asdict(row)
 
 
 def _short(cell: object) -> str:

@@ -34,7 +34,7 @@ def _methods(record: Record) -> Exhibit:
     if (typical_db := lines[0].sinr_typical_db) is not None:
         axes.axvline(typical_db, color=GREY, linestyle="--", zorder=1)
         axes.annotate(" typical", (typical_db, 0.98), xycoords=("data", "axes fraction"), va="top")
-        caption += " The dashed line is the estimated median over the region."
+        caption += " The dashed line is the median over the region."
     columns = {
         "method": [line.method for line in lines],
         column("sinr_db"): sinrs_db,

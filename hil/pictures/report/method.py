@@ -9,7 +9,7 @@ from hil.errors import InputError
 from hil.loop.jobs import ComparisonJob, ScanJob
 from hil.pictures.evidence.record import Record
 from hil.procedures.compare import methods
-from hil.procedures.compare.statistics import SYSTEMATIC_DB
+from hil.procedures.compare.statistics import SYSTEMATIC_DB, WIDEBAND_SYSTEMATIC_DB
 from hil.procedures.scan.plan import step_m
 from hil.studies.benches import BY_HAND
 from hil.studies.stored import Trials
@@ -161,7 +161,8 @@ def _comparison(names: Sequence[str], repeats: int) -> Iterator[str]:
     yield (
         f"Each layout was then visited afresh in {repeats} rounds, each in a new random order, and "
         "no sounding that helped to choose it was counted. The 95 % intervals are Student's t over "
-        f"those visits, with a systematic error of {SYSTEMATIC_DB:g} dB added, and differences are "
+        f"those visits, with a systematic error of {SYSTEMATIC_DB:g} dB added "
+        f"({WIDEBAND_SYSTEMATIC_DB:g} dB where the channel is not flat), and differences are "
         "paired by round. They hold for the layouts that were chosen, in this room at this time, "
         "and are not corrected for the number of pairs."
     )

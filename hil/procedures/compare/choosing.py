@@ -12,6 +12,7 @@ from hil.loop.cycles import Cycles
 from hil.loop.events import CycleStarted, Progress
 from hil.loop.instrument import Instrument
 from hil.loop.jobs import Choice
+from hil.loop.results import is_missed
 from hil.loop.search.base import Search
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Layout, Measurement
@@ -81,7 +82,7 @@ class Chooser:
             sounded = self._sound(self._territory.route(self._here, self._drawn(count, rng)))
         else:
             sounded = self._sound_everywhere(rng)
-        return self._costed(method, max(sounded, key=point_sinr_db).layout, None, sounded)
+        return self._costed(method, max(sounded, key=_merit).layout, None, sounded)
 
     def _drawn(self, count: int, rng: np.random.Generator) -> list[Layout]:
         """Different layouts, each as likely as any other; all of them if there are fewer."""
@@ -98,11 +99,14 @@ class Chooser:
             return self._sound(territory.route(self._here, every))
         job = scan_job(bench)
         sounded = self._sound(plan_scan(bench, job))
+        interfered_db = [point_sinr_db(each) for each in sounded if not is_missed(each)]
+        if interfered_db and np.isfinite(median_db := float(np.median(interfered_db))):
+            self.typical_db = median_db  # measured, so better than any model's estimate
         antenna = bench.end(job.end).each_antenna[job.antenna]
         if antenna.states:
             return sounded
         steps = np.array(list(itertools.product((-1, 0, 1), repeat=2))) / REFINEMENT
-        peaks = sorted(sounded, key=point_sinr_db)[-REFINED_PEAKS:]
+        peaks = sorted(sounded, key=_merit)[-REFINED_PEAKS:]
         peaks_m = np.array([peak.layout.pose(job.end).positions_m[job.antenna] for peak in peaks])
         around_m = (peaks_m[:, None] + steps * step_m(bench, job)).reshape(-1, 2)
         places_m = np.unique(antenna.region.nearest(around_m).round(9), axis=0)
@@ -135,6 +139,11 @@ class Chooser:
     @property
     def _here(self) -> Layout:
         return self._taken[-1].layout if self._taken else self._instrument.start
+
+
+def _merit(measurement: Measurement) -> tuple[bool, float]:
+    """A pause of the interferer must not pass for a good place."""
+    return not is_missed(measurement), point_sinr_db(measurement)
 
 
 def _key(layout: Layout) -> tuple[object, ...]:

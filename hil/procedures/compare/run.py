@@ -23,7 +23,7 @@ from hil.loop.events import (
 from hil.loop.instrument import Instrument
 from hil.loop.jobs import Choice, ComparisonJob, MethodResult
 from hil.loop.planning import local_belief, plan_at, problem_of
-from hil.loop.results import quality
+from hil.loop.results import GUESSING_BER, attainable_sinr_db, is_missed, quality
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Layout, Measurement
 from hil.procedures.compare.choosing import CHOOSING_CYCLE, Chooser
@@ -32,7 +32,6 @@ from hil.procedures.compare.statistics import method_results
 from hil.station.session import Session
 
 PLACES_ASIDE = 24  # random ones, of which the nearest is taken
-UNHEARD_SINR_DB = -10.0
 
 
 def compare(
@@ -56,12 +55,12 @@ def compare(
                 choices.append(chooser.choice(method))
                 session.emit(Chosen(entry, choices[-1]))
             visits = _Rounds(session, instrument, taken).visit(choices, job.repeats)
-            links = [[quality(taken[visit.capture]) for visit in own] for own in visits]
-            bits = [sum(link.bits for link in own if link) for own in links]
-            results = method_results(choices, visits, bits, chooser.typical_db)
-            for result in results:
-                if result.visits_without_pilot:
-                    session.emit(Notice("warning", _unheard(result)))
+            visited = [[taken[visit.capture] for visit in own] for own in visits]
+            heard = [[each.reading for each in own if each.reading] for own in visited]
+            results = method_results(choices, visits, heard, chooser.typical_db)
+            for method, own in zip(job.methods, visited, strict=True):
+                for doubt in _doubts(method, own):
+                    session.emit(Notice("warning", doubt))
             session.emit(Compared(results))
     finally:
         session.unsubscribe(keep)
@@ -130,12 +129,24 @@ class _Rounds:
 def _visited(entry: int, number: int, measurement: Measurement) -> Visited:
     if link := quality(measurement):
         return Visited(entry, number, measurement.index, link.sinr_db, link.ber, link.evm, True)
-    evm = 10 ** (-UNHEARD_SINR_DB / 20)
-    return Visited(entry, number, measurement.index, UNHEARD_SINR_DB, 0.5, evm, False)
+    most_db = attainable_sinr_db(measurement)
+    evm = 10 ** (-most_db / 20)
+    return Visited(entry, number, measurement.index, most_db, GUESSING_BER, evm, False)
 
 
-def _unheard(result: MethodResult) -> str:
-    return (
-        f"No pilot was found in {result.visits_without_pilot} of the {result.visits} visits to the "
-        f"layout of {result.method}. Its SINR is an upper bound, and its interval does not hold."
-    )
+def _doubts(method: str, visited: Sequence[Measurement]) -> Iterator[str]:
+    """Whatever would make that method's figures mislead."""
+    for count, what, outcome in (
+        (
+            sum(each.reading is None for each in visited),
+            "No pilot was found",
+            "an upper bound, and its interval does not hold",
+        ),
+        (sum(map(is_missed, visited)), "The interferer was off", "too high"),
+        (sum(each.clipped for each in visited), "The capture clipped", "too low"),
+    ):
+        if count:
+            yield (
+                f"{what} in {count} of the {len(visited)} visits to the layout of {method}. "
+                f"Its SINR is {outcome}."
+            )

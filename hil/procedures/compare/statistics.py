@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
+from drivers.signal.reading import Reading
 from hil.loop.events import Visited
 from hil.loop.jobs import Choice, Difference, Interval, MethodResult
 
 # What repeats cannot reveal, as it is the same at every visit to a layout: the radios' own
 # distortion, and a stage that stops a little off its read-back. A standard deviation.
-SYSTEMATIC_DB = 0.05
+SYSTEMATIC_DB = 0.075
+WIDEBAND_SYSTEMATIC_DB = 0.2  # where echoes make the channel change over the band
 
 
 def mean_interval(values: ArrayLike, systematic: float = 0.0) -> tuple[float, Interval]:
@@ -38,17 +40,21 @@ def ber_interval(ratios: ArrayLike, bits: int) -> tuple[float, Interval]:
 def method_results(
     choices: Sequence[Choice],
     visits: Sequence[Sequence[Visited]],
-    bits: Sequence[int],
+    readings: Sequence[Sequence[Reading]],
     typical_db: float | None,
 ) -> tuple[MethodResult, ...]:
-    """`visits` has one list for each choice, in the order of the rounds, and `bits` their sum."""
+    """`visits` has one list for each choice, in the order of the rounds, as `readings` has."""
+    bits = [sum(each.quality.bits for each in own if each.quality) for own in readings]
+    systematics_db = list(map(_systematic_db, readings))
     sinrs_db = np.array([[visit.sinr_db for visit in own] for own in visits])
     results = []
     for entry, (choice, own) in enumerate(zip(choices, visits, strict=True)):
-        sinr_db, interval_db = mean_interval(sinrs_db[entry], SYSTEMATIC_DB)
+        sinr_db, interval_db = mean_interval(sinrs_db[entry], systematics_db[entry])
         ber, bers = ber_interval([visit.ber for visit in own], bits[entry])
         evms = np.array([visit.evm for visit in own])
-        evm, (low, high) = mean_interval(evms, evms.mean() * (10 ** (SYSTEMATIC_DB / 20) - 1))
+        evm, (low, high) = mean_interval(
+            evms, evms.mean() * (10 ** (systematics_db[entry] / 20) - 1)
+        )
         pose = choice.layout.receiver
         results.append(
             MethodResult(
@@ -69,7 +75,12 @@ def method_results(
                 moves=choice.moves,
                 bench_seconds=choice.bench_seconds,
                 differences=tuple(
-                    _difference(own, visits[other], choices[other].method)
+                    _difference(
+                        own,
+                        visits[other],
+                        choices[other].method,
+                        math.hypot(systematics_db[entry], systematics_db[other]),
+                    )
                     for other in range(len(choices))
                     if other != entry
                 ),
@@ -78,9 +89,16 @@ def method_results(
     return tuple(results)
 
 
-def _difference(ours: Sequence[Visited], theirs: Sequence[Visited], against: str) -> Difference:
+def _systematic_db(readings: Sequence[Reading]) -> float:
+    uneven = sum(len(reading.slices[0]) > 1 for reading in readings)
+    return WIDEBAND_SYSTEMATIC_DB if 2 * uneven > len(readings) else SYSTEMATIC_DB
+
+
+def _difference(
+    ours: Sequence[Visited], theirs: Sequence[Visited], against: str, systematic_db: float
+) -> Difference:
     paired_db = [one.sinr_db - other.sinr_db for one, other in zip(ours, theirs, strict=True)]
-    mean_db, (low_db, high_db) = mean_interval(paired_db, math.sqrt(2) * SYSTEMATIC_DB)
+    mean_db, (low_db, high_db) = mean_interval(paired_db, systematic_db)
     # A visit with no pilot counts at an upper bound, which can show a loser but never a winner.
     verdict: Literal["better", "worse", "undecided"] = "undecided"
     if low_db > 0 and all(visit.pilot_found for visit in ours):

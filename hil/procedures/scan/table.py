@@ -53,7 +53,7 @@ class TableWriter:
 
 def is_start_of_table(path: Path, taken: Iterable[Measurement], bench: Bench, job: ScanJob) -> bool:
     """Whether the file holds nothing but what this scan wrote there before it was cut off."""
-    rows = [Row._fields, *(row_of(m, bench, job) for m in taken if m.reading)]
+    rows = [Row._fields, *rows_of(taken, bench, job)]
     table = "".join(map(csv_line, rows)).encode()
     return (
         path.is_file()
@@ -73,6 +73,10 @@ def point_sinr_db(measurement: Measurement) -> float:
         return -math.inf
     measured = quality(measurement)
     return measured.sinr_db if measured else attainable_sinr_db(measurement)
+
+
+def rows_of(taken: Iterable[Measurement], bench: Bench, job: ScanJob) -> list[Row]:
+    return [row_of(measurement, bench, job) for measurement in taken if measurement.reading]
 
 
 def row_of(measurement: Measurement, bench: Bench, job: ScanJob) -> Row:

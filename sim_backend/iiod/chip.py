@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from random import Random
 
-from sim_backend.iiod.faults import ArmedFaults, Fault
+from sim_backend.armed import ArmedFaults
+from sim_backend.iiod.faults import Fault
 from sim_backend.iiod.models import Model
 from sim_backend.iiod.sysfs import Attribute, Channel, Device, flag, one_of, require, stored
 

@@ -5,8 +5,9 @@ import socket
 from contextlib import suppress
 from threading import Lock
 
+from sim_backend.armed import ArmedFaults
 from sim_backend.iiod.board import MAX_BUFFER_BYTES, Board, Stream
-from sim_backend.iiod.faults import ArmedFaults, Fault
+from sim_backend.iiod.faults import Fault
 from sim_backend.iiod.sysfs import RefusedError, require
 
 VERSION = b"0.25.emulate\n"  # the client insists on a tag of seven characters

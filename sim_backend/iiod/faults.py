@@ -1,7 +1,6 @@
 """What can be made to go wrong with an emulated radio."""
 
 from enum import StrEnum
-from threading import Lock
 
 
 class Fault(StrEnum):
@@ -28,29 +27,3 @@ class Fault(StrEnum):
     HANG = "hang"
     UNPLUG = "unplug"
     ONE_CONTEXT = "one-context"  # as over USB
-
-
-class ArmedFaults:
-    """The faults that wait for their chance. Safe from any thread."""
-
-    def __init__(self) -> None:
-        self._armed: set[Fault] = set()
-        self._lock = Lock()
-
-    def __contains__(self, fault: Fault) -> bool:
-        return fault in self._armed
-
-    def arm(self, fault: Fault) -> None:
-        with self._lock:
-            self._armed.add(fault)
-
-    def take(self, fault: Fault) -> bool:
-        """Whether it was armed. It no longer is."""
-        with self._lock:
-            armed = fault in self._armed
-            self._armed.discard(fault)
-        return armed
-
-    def clear(self) -> None:
-        with self._lock:
-            self._armed.clear()

@@ -10,9 +10,10 @@ from threading import Lock, Thread
 from typing import Self
 
 from sim_backend.air import Air, Emission
+from sim_backend.armed import ArmedFaults
 from sim_backend.iiod.board import Board
 from sim_backend.iiod.conversation import Conversation
-from sim_backend.iiod.faults import ArmedFaults, Fault
+from sim_backend.iiod.faults import Fault
 from sim_backend.iiod.models import MODELS, ModelName
 from sim_backend.iiod.sysfs import Device, context_xml
 

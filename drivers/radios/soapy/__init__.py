@@ -1,0 +1,1 @@
+"""USRPs, LimeSDRs, bladeRFs and others, through the C library SoapySDR."""

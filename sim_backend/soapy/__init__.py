@@ -1,0 +1,1 @@
+"""Emulated SoapySDR radios, which the stand-in module reaches on a loopback port."""

@@ -19,10 +19,12 @@ test: $(READY)
 	$(BIN)/python -c "from hil.loop.compilation import ensure_compiled; ensure_compiled(print)"
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
+# Nobody runs the tests on Windows or macOS, so the types are checked for those too.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	printf '%s\n' linux win32 darwin | \
+		xargs -P 3 -I NAME $(BIN)/mypy --platform NAME --cache-dir .mypy_cache/NAME
 	$(BIN)/lint-imports
 
 wheel: $(READY)

@@ -38,7 +38,10 @@ class Radio(Protocol):
     def rx_gain_range_db(self) -> tuple[float, float]: ...
 
     def describe(self) -> dict[str, str]:
-        """Model, firmware and the like, for the record."""
+        """Model, firmware and the like, for the record.
+
+        `damage_dbm` is the input that harms it, and `rx_gain_step_db` its step if that is not 1.
+        """
 
     def set_rx_gain(self, gain_db: float) -> float:
         """Set every receive channel to the nearest step, and return the read-back."""

@@ -45,10 +45,11 @@ def check_gain_goes_to_the_nearest_step(radio: Radio) -> None:
         return
     low, high = radio.rx_gain_range_db
     require(low < high, f"Its gain range is {low:g} to {high:g} dB.")
-    middle = round((low + high) / 2)
+    middle, step = round((low + high) / 2), float(radio.describe().get("rx_gain_step_db", 1))
     for asked in (high, high + 10, middle + 0.3, middle + 0.7, low - 10, low):
         got, reachable = radio.set_rx_gain(asked), min(max(asked, low), high)
-        require(abs(got - reachable) <= 0.5, f"Asked for a gain of {asked:g} dB, it set {got:g}.")
+        near = abs(got - reachable) <= step / 2
+        require(near, f"Asked for a gain of {asked:g} dB, it set {got:g}.")
 
 
 def check_captures_have_the_size_asked_for(radio: Radio) -> None:

@@ -22,7 +22,7 @@ class Calibration(Model):
     format: Literal["fluidhil-calibration/1"]
     measured_at: str  # UTC, ISO 8601
     radio_serial: str  # empty if the radio tells none
-    tuning_mark: str = ""  # on an FMCOMMS5, where each tuning draws a new phase between the chips
+    tuning_mark: str = ""  # where each tuning draws a new phase between the channels
     carrier_hz: Hertz
     sample_rate_hz: Hertz
     rx_gain_db: Number
@@ -80,7 +80,7 @@ def load_calibration(bench: Bench) -> Calibration | None:
 def require_same_radio(
     calibration: Calibration, path: object, described: Mapping[str, str]
 ) -> None:
-    """Refuse one from another radio, or from an earlier tuning of an FMCOMMS5."""
+    """Refuse one from another radio, or from an earlier tuning of one that then draws a phase."""
     serial = described.get("serial", "")
     if calibration.radio_serial != serial:
         raise _stale(path, f"radio {calibration.radio_serial!r}", f"radio {serial!r}")
@@ -88,8 +88,10 @@ def require_same_radio(
         raise InputError(
             path,
             "The radio has been restarted or tuned since this was measured. That draws a new "
-            "phase between its two chips, so the angles would be wrong.",
-            "Run `fluidhil calibrate` again.",
+            "phase between its channels, so the angles would be wrong.",
+            "Remove `receiver.calibration`: this radio is tuned each time that it is opened."
+            if "SoapySDR" in described
+            else "Run `fluidhil calibrate` again.",
         )
 
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping
 
+from drivers.radios.soapy.makes import parse_arguments
+from drivers.radios.soapy.stand_in import port_of
 from hil.bench.model import Bench
 from hil.errors import InputError
 
@@ -10,10 +12,10 @@ _LOOPBACK = re.compile(r"ip:(127(\.\d{1,3}){3}|localhost|\[::1\]):\d+", re.IGNOR
 
 
 def require_emulator_addresses(bench: Bench, source: object) -> None:
-    """Before any device is opened. `fluidhil emulate` serves its Plutos on this machine alone."""
+    """Before any device is opened. `fluidhil emulate` serves its radios on this machine alone."""
     for name, radio in bench.radios.items():
         uri = getattr(radio, "uri", None) or ""
-        if bench.emulated and radio.driver == "pluto" and not _LOOPBACK.fullmatch(uri.strip()):
+        if bench.emulated and _is_real(radio.driver, uri.strip()):
             raise _not_an_emulator(f"{source}: radios.{name}", f"{uri!r} is a real radio's address")
 
 
@@ -23,6 +25,12 @@ def require_emulators(bench: Bench, described: Mapping[str, Mapping[str, str]]) 
         told = (value for key, value in described[name].items() if key != "uri")
         if not any("emulated" in value for value in told):
             raise _not_an_emulator(f"radios.{name}", "this radio does not answer as an emulator")
+
+
+def _is_real(driver: str, uri: str) -> bool:
+    if driver == "soapy":
+        return not port_of(parse_arguments(uri))
+    return driver == "pluto" and not _LOOPBACK.fullmatch(uri)
 
 
 def _not_an_emulator(place: str, why: str) -> InputError:

@@ -11,19 +11,45 @@ from hil.files.spelling import suggestion
 
 KINDS = ("stepper", "pixel", "one-channel")
 PRINTERS = ("marlin", "klipper")
+# Each SoapySDR radio's device arguments, but for its address.
+SOAPY_RADIOS = {
+    "b210": "driver=uhd,type=b200,serial=",
+    "x310": "driver=uhd,type=x300,addr=",
+    **{name: f"driver={name},serial=" for name in ("lime", "bladerf", "hackrf", "rtlsdr")},
+}
+OTHER_NAMES = {
+    "soapy": "b210",
+    "uhd": "b210",
+    "usrp": "b210",
+    "limesdr": "lime",
+    "rtl-sdr": "rtlsdr",
+}
 
 
-def bench_template(kind: str, stage: str = "grbl", frame: str | None = None) -> str:
+def bench_template(
+    kind: str, stage: str = "grbl", frame: str | None = None, radio: str = "pluto"
+) -> str:
     """It names no device's address, and does not allow transmitting."""
     if kind not in KINDS:
         remedy = f"Use --stage {kind}." if kind in PRINTERS else suggestion(kind, KINDS)
         raise InputError("--kind", f"There is no kind {kind!r}.", remedy)
     _check_stage(kind, stage, frame)
+    radio = OTHER_NAMES.get(radio, radio)
+    _check_radio(kind, radio)
     text = (Path(__file__).parent / "templates" / "bench.toml.jinja").read_text(encoding="utf-8")
     template = Template(
         text, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
-    return str(template.render(kind=kind, stage=stage, frame=frame))
+    return str(template.render(kind=kind, stage=stage, frame=frame, radio=radio, uris=SOAPY_RADIOS))
+
+
+def _check_radio(kind: str, radio: str) -> None:
+    radios = ("pluto", *SOAPY_RADIOS)
+    if radio not in radios:
+        raise InputError("--radio", f"There is no radio {radio!r}.", suggestion(radio, radios))
+    if radio in ("hackrf", "rtlsdr") and kind != "one-channel":
+        cause = f"A {kind} bench needs two receive channels, and a {radio} has one."
+        raise InputError("--radio", cause, "Add --kind one-channel.")
 
 
 def _check_stage(kind: str, stage: str, frame: str | None) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.radios.pluto.library import connect
+from drivers.radios.soapy.stand_in import plug_splitter
 from drivers.signal.level import is_clipped
 from hil.bench.calibration import Calibration, save_calibration
 from hil.bench.load import override
@@ -181,6 +182,9 @@ def _plug_stand_in(session: Session, connected: bool) -> None:
     name = session.bench.receiver.radio
     radio = session.bench.radios[name]
     try:
+        if radio.driver == "soapy":
+            plug_splitter(radio.uri or "", connected, radio.timeout_s)
+            return
         context = connect(radio.uri or "", radio.timeout_s)
         if (splitter := context.find_device(EMULATED_SPLITTER)) is None:
             raise InputError("emulated", f"Radio {name!r} is not an emulator.", "Remove this key.")

@@ -36,7 +36,7 @@ def changed_devices(folder: Path, bench: Bench, recorded: Devices, found: Device
         if then["serial"] != now["serial"]
     ]
     if not changes:
-        return None
+        return _new_phases(recorded, found)
     cause = f"These are not the devices that the run began with: {'; '.join(changes)}."
     if bench.simulated or bench.emulated:
         return cause
@@ -45,3 +45,14 @@ def changed_devices(folder: Path, bench: Bench, recorded: Devices, found: Device
         f"{cause} Their gains and phases differ, so nothing was transmitted.",
         f"Connect the same devices, or start a new run with a copy of {BENCH}.",
     )
+
+
+def _new_phases(recorded: Devices, found: Devices) -> str | None:
+    for name, then in recorded.items():
+        if then.get("tuning_mark") != found.get(name, then).get("tuning_mark"):
+            return (
+                f"{name} has been tuned again, which draws a new phase between its channels. "
+                "Each SINR is still measured, but phases from before and after the break do not "
+                "fit together, and a layout chosen from both may be poor."
+            )
+    return None

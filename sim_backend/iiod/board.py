@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim_backend.air import Air, Emission, Exposure, ReceiveQueue
+from sim_backend.armed import ArmedFaults
 from sim_backend.iiod.chip import MIN_TX_GAIN_DB, Chip
 from sim_backend.iiod.dac import COUNTS_AT_UNIT_AMPLITUDE, Dac
-from sim_backend.iiod.faults import ArmedFaults
 from sim_backend.iiod.models import Model
 from sim_backend.iiod.sysfs import Attribute, Channel, Device, require
 

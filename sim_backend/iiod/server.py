@@ -42,6 +42,8 @@ class RadioState:
 class IiodEmulator:
     """Serves inside a `with` block. Point libiio at `uri`. It lists `extras` after its own."""
 
+    faults = frozenset(Fault)
+
     def __init__(self, air: Air, *, model: ModelName, extras: Sequence[Device] = ()) -> None:
         self._model, self._faults = MODELS[model], ArmedFaults()
         self._boot = partial(Board, self._model, air, self._faults, Random(0), extras)

@@ -1,5 +1,8 @@
 """A device behind a pseudo-terminal, served by one thread, with a cable that can misbehave."""
 
+# It needs Linux, as `fluidhil emulate` checks. Other systems lack some of these names.
+# mypy: disable-error-code="attr-defined"
+
 import os
 import random
 import select

@@ -62,9 +62,12 @@ class Board:
         gains_db = tuple(self._rx_gain_db(settings) for settings in each)
         exposure = self._air.expose(each[0]["carrier"], each[0]["rate"], gains_db)
         factors = np.array([1, turn][:channels]) * [self._hears(settings) for settings in each]
-        if np.all(factors == 1):
-            return exposure
-        return lambda samples: exposure(samples) * factors.astype(np.complex64)[:, None]
+
+        def render(samples: int) -> Samples:
+            iq: Samples = exposure(samples) * factors.astype(np.complex64)[:, None]
+            return np.clip(iq.view(np.float32), *self.model.sample_span).view(np.complex64)
+
+        return render
 
     def radiate(self) -> None:
         with self.lock:

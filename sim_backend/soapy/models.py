@@ -26,6 +26,7 @@ class Model:
     gain_step_db: float = 1.0
     # A queue keeps what it heard when the stream was set up or activated. A burst has no queue.
     queue_from: Literal["setup", "activation"] = "activation"
+    sample_span: Span = (-1.0, 1.0)  # of I and Q
     timed: bool = False
     full_duplex: bool = True
     one_oscillator: bool = True
@@ -90,6 +91,7 @@ MODELS = {
         rates_hz=(1e6, 20e6),
         piece=2**17,
         queue_from="setup",
+        sample_span=(-128 / 127, 1.0),
         full_duplex=False,
     ),
     "rtlsdr": Model(
@@ -103,5 +105,6 @@ MODELS = {
         rates_hz=(0.9e6, 3.2e6),
         piece=2**17,
         gain_step_db=0.1,
+        sample_span=(-127.4 / 128, 127.6 / 128),
     ),
 }

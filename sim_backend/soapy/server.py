@@ -1,5 +1,6 @@
 """An emulated SoapySDR radio, served on a loopback port."""
 
+import select
 import socket
 import time
 from collections.abc import Callable
@@ -151,10 +152,8 @@ class Client:
     def _answer(self, request: str, *fields: str) -> None:
         faults = self._board.faults
         while Fault.HANG in faults:
-            with suppress(BlockingIOError):
-                if not self._peer.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT):
-                    raise ConnectionResetError
-            time.sleep(POLL_S)
+            if select.select([self._peer], [], [], POLL_S)[0]:  # only its end can come now
+                raise ConnectionResetError
         if Fault.UNPLUG in faults:
             return self._say("error", "no device found")
         if faults.take(Fault.CRASH):

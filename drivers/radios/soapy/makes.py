@@ -12,6 +12,7 @@ class Make:
     tx_full_scale_dbm: float = 0.0  # the most to expect, so that a nominal power errs low
     tx_span_db: float = math.inf
     damage_dbm: float = -15.0  # at a receive socket
+    clips_at: float = 1.0  # where its module puts the converter's last count
     stream_arguments: Mapping[str, str] = field(default_factory=dict)  # for several receivers
 
 
@@ -26,7 +27,7 @@ MAKES = {
     ),
     "bladerf": Make("bladerf", tx_full_scale_dbm=6, tx_span_db=89.75),
     "hackrf": Make("hackrf", tx_full_scale_dbm=15, tx_span_db=61, damage_dbm=-5),
-    "rtlsdr": Make("rtlsdr"),
+    "rtlsdr": Make("rtlsdr", clips_at=0.995),
 }
 EXAMPLE = 'Write it like "driver=uhd,serial=31A5F2C".'
 

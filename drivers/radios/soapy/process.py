@@ -43,7 +43,7 @@ class Process:
 
     def ask(self, timeout_s: float, request: str, *arguments: Any) -> Any:
         number = next(self._numbers)
-        self._waiting[number] = reply = SimpleQueue()
+        reply = self._waiting.setdefault(number, SimpleQueue())
         try:
             if self._ending:
                 raise LinkError(self._ending)

@@ -58,6 +58,8 @@ class Receiver:
             else:
                 kept = np.ascontiguousarray(iq[: self._tuning.rx_channels, -samples:])
                 parts = kept.view(np.float32)
+                if self._board.make.clips_at != 1:  # or clipping would go unnoticed
+                    parts /= self._board.make.clips_at
                 np.clip(parts, -1, 1, out=parts)  # a HackRF's lowest count is -128/127
                 return kept
         raise LinkError(f"{trouble}, with version {self._board.module_version} of its module")

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from drivers.errors import DeviceError
+from drivers.radios.soapy.makes import parse_arguments
 
 SOURCE = Path(__file__).with_name("stand_in.cpp")
 INSTALL = "On Debian and Ubuntu: `sudo apt install --no-install-recommends g++ libsoapysdr-dev`."
@@ -44,7 +45,8 @@ def build(source: Path, target: Path) -> Path:
     return target
 
 
-def plug_splitter(port: int, connected: bool, timeout_s: float) -> None:
+def plug_splitter(uri: str, connected: bool, timeout_s: float) -> None:
+    port = port_of(parse_arguments(uri)) or 0
     with socket.create_connection(("127.0.0.1", port), timeout_s) as wire:
         wire.sendall(f"splitter\t{connected:d}\n".encode())
         if not wire.recv(16).startswith(b"ok"):

@@ -37,6 +37,14 @@ def emulate(
             "ender-3-s1, mk3s or klipper. Left out, it is one that fits the bench.",
         ),
     ] = None,
+    radio: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The radio to play: pluto, b210, x310, lime, bladerf, hackrf or rtlsdr. Left "
+            "out, each keeps the make that the bench gives it.",
+        ),
+    ] = None,
     faults: Annotated[
         list[str] | None,
         typer.Option(
@@ -62,7 +70,9 @@ def emulate(
     schedule = sorted(map(_parse_fault, faults or ()))
     bench = with_options(load_for_emulation(source), field, settings, emulating=True)
     _require_ours(bench_file)
-    serving = emulation.emulate(bench, seed, speedup=speedup, stage=stage and stage.lower())
+    serving = emulation.emulate(
+        bench, seed, speedup=speedup, stage=stage and stage.lower(), radio=radio and radio.lower()
+    )
     with suppress(KeyboardInterrupt), serving as served:
         for captures, device, fault in schedule:
             served.check_fault(device, fault)

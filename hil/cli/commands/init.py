@@ -16,6 +16,10 @@ def init(
     kind: Annotated[
         str, typer.Option(metavar="NAME", help="stepper, pixel or one-channel.")
     ] = "stepper",
+    radio: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="pluto, b210, x310, lime, bladerf, hackrf or rtlsdr."),
+    ] = "pluto",
     stage: Annotated[
         str, typer.Option(metavar="DRIVER", help="grbl, or marlin or klipper for a 3D printer.")
     ] = "grbl",
@@ -33,7 +37,7 @@ def init(
     if str(path).lower() in KINDS:
         cause = "This is a kind of bench, not a file's name."
         raise InputError(path, cause, f"Use `fluidhil init bench.toml --kind {str(path).lower()}`.")
-    text = bench_template(kind.lower(), stage.lower(), frame and frame.lower())
+    text = bench_template(kind.lower(), stage.lower(), frame and frame.lower(), radio.lower())
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)

@@ -21,7 +21,11 @@ LEAST_SNR_DB = 0.0
 MOST_SPREAD_DB = 25.0  # between channels; a fade is seldom deeper
 LEAST_RISE_DB = 1.0  # in the noise, when the interferer comes on
 MOST_OF_OFFSET = 0.8  # the rest of the search range is for warming up
-HOT_INPUT_DBM = -15.0  # peaks are then near the +2.5 dBm that damages a Pluto
+USEFUL_RISE_DB = (10.0, 35.0)  # the lab guide gives the same
+INTERFERER_LOOKS = 12  # it may come in bursts
+PEAK_ROOM_DB = 17.5  # from the mean input to the level that damages the radio
+USUAL_DAMAGE_DBM = 2.5
+UNHEARD = "The receiver does not hear it."
 CHECK_CABLE = "Check its antenna, cable and connectors."
 
 
@@ -49,7 +53,10 @@ def examine_levels(setup: Setup, radios: Mapping[str, Radio]) -> Iterator[Findin
         return
     alone = heard = _listen(setup, instrument, interferer=False)
     if bench.interferer and bench.interferer.radio in radios:
-        heard = _listen(setup, instrument, interferer=True)
+        for _ in range(INTERFERER_LOOKS):
+            heard = _listen(setup, instrument, interferer=True)
+            if _interferer(alone, heard).detail != UNHEARD:
+                break
     instrument.transmitters.silence()
     yield from _level(setup, instrument, heard)
     if bench.transmitter.radio not in radios:
@@ -78,11 +85,13 @@ def _level(setup: Setup, instrument: Instrument, heard: Heard) -> Iterator[Findi
     weaken = "Add an attenuator, or lower the transmitters' power."
     at_gain = f"at a gain of {heard.gain_db:g} dB"
     detail = f"{level_dbfs:.0f} dBFS {at_gain}, or about {input_dbm:.0f} dBm at the socket."
+    damage_dbm = float(instrument.radio.describe().get("damage_dbm", USUAL_DAMAGE_DBM))
     if is_clipped(heard.iq):
         remedy = regain if heard.gain_db > low_db else weaken
         yield Finding("fault", "level", f"The receiver clips {at_gain}.", remedy)
-    elif input_dbm > HOT_INPUT_DBM:
-        yield Finding("warning", "level", f"{detail} Its peaks may damage a Pluto.", weaken)
+    elif input_dbm > damage_dbm - PEAK_ROOM_DB:
+        detail += f" Its peaks may damage the radio, which takes {damage_dbm:+g} dBm at most."
+        yield Finding("warning", "level", detail, weaken)
     elif level_dbfs < LOWEST_RMS_DBFS and best_db > heard.gain_db:
         yield Finding("warning", "level", f"{detail} The converter's rounding shows.", regain)
     else:
@@ -151,8 +160,16 @@ def _interferer(alone: Heard, both: Heard) -> Finding:
     rise_db = float(10 * np.log10(np.max(_noise_w(both.reading) / _noise_w(alone.reading))))
     if rise_db < LEAST_RISE_DB:
         remedy = "Check its antenna and cable, or raise `interferer.power_dbm`."
-        return Finding("fault", "interferer", "The receiver does not hear it.", remedy)
-    return Finding("ok", "interferer", f"It raises the noise by {rise_db:.1f} dB.")
+        return Finding("fault", "interferer", UNHEARD, remedy)
+    low_db, high_db = USEFUL_RISE_DB
+    detail = f"It raises the noise by {rise_db:.1f} dB. Aim for {low_db:g} to {high_db:g} dB."
+    if rise_db < low_db:
+        remedy = "Raise `interferer.power_dbm`, or there is little to suppress."
+        return Finding("warning", "interferer", detail, remedy)
+    if rise_db > high_db:
+        remedy = "Lower `interferer.power_dbm`, or the radios' own errors will limit a null."
+        return Finding("warning", "interferer", detail, remedy)
+    return Finding("ok", "interferer", detail)
 
 
 def _noise_w(reading: Reading) -> Floats:

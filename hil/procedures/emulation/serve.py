@@ -17,20 +17,16 @@ from hil.bench.model import Bench
 from hil.bench.wiring import load_on, rig_load
 from hil.errors import InputError
 from hil.files.spelling import suggestion
-from hil.procedures.calibrate import EMULATED_SPLITTER
+from hil.procedures.emulation.radios import RadioEmulator, radio_emulator
 from hil.procedures.emulation.stand_ins import (
     PRINTER_DRIVERS,
     controller_for,
     for_real_drivers,
     printer_for,
-    radio_model,
 )
 from hil.station.simulation import build_world, drive_motors, select_states
 from sim_backend.air import Air, Emission, Exposure
 from sim_backend.elements import pixel_element
-from sim_backend.iiod.faults import Fault as RadioFault
-from sim_backend.iiod.server import IiodEmulator
-from sim_backend.iiod.sysfs import Device, flag, stored
 from sim_backend.serial.faults import Fault as RigFault
 from sim_backend.serial.grbl import GrblEmulator
 from sim_backend.serial.printer.emulator import PrinterEmulator
@@ -40,7 +36,7 @@ from sim_backend.world import World
 
 DEFAULT_SPEEDUP = 10_000.0
 
-Emulator = IiodEmulator | PtyServer
+Emulator = RadioEmulator | PtyServer
 
 
 class CountingAir:
@@ -85,14 +81,14 @@ class Emulation:
             remedy = f"Name one of {', '.join(self.emulators)}."
             raise InputError(device, "The bench has no such device.", remedy)
         emulator = self.emulators[device]
-        known = sorted(RadioFault if isinstance(emulator, IiodEmulator) else emulator.faults)
+        known = sorted(map(str, emulator.faults))
         if fault not in known:
             raise InputError(device, f"It has no fault {fault!r}.", suggestion(fault, known))
 
     def inject(self, device: str, fault: str) -> None:
         self.check_fault(device, fault)
         emulator = self.emulators[device]
-        if isinstance(emulator, IiodEmulator):
+        if isinstance(emulator, RadioEmulator):
             emulator.inject(fault)
         else:
             emulator.inject(RigFault(fault))
@@ -100,21 +96,29 @@ class Emulation:
 
 @contextmanager
 def emulate(
-    bench: Bench, seed: int = 0, *, speedup: float = DEFAULT_SPEEDUP, stage: str | None = None
+    bench: Bench,
+    seed: int = 0,
+    *,
+    speedup: float = DEFAULT_SPEEDUP,
+    stage: str | None = None,
+    radio: str | None = None,
 ) -> Iterator[Emulation]:
     """Serve the world that this seed gives the bench. Stages run `speedup` times too fast.
 
-    `stage` names the controller or printer that stands in for every stage.
+    `stage` names the controller or printer that stands in for every stage, and `radio` the make
+    that stands in for every radio.
     """
-    wired = for_real_drivers(bench, speedup, stage)
+    wired = for_real_drivers(bench, speedup, stage, radio)
     world = build_world(wired, seed)
     receiver = CountingAir(world.air(wired.receiver.radio))
     emulators: dict[str, Emulator] = {}
     addresses: dict[str, Any] = {}
     with ExitStack() as stack:
         for name in wired.radios:
-            emulators[name] = radio = _radio(wired, name, world, receiver)
-            addresses[name] = {"uri": stack.enter_context(radio).uri}
+            air = receiver if name == wired.receiver.radio else world.air(name)
+            emulators[name] = served = radio_emulator(wired, name, world, air)
+            stack.enter_context(served)
+            addresses[name] = {"uri": served.uri}
         for name in wired.rigs:
             emulators[name] = rig = _rig(wired, name, world, speedup, stage)
             stack.enter_context(rig)
@@ -133,13 +137,6 @@ def _with_addresses(bench: Bench, addresses: Mapping[str, dict[str, str]]) -> Be
         for kind in ("radios", "rigs")
     }
     return override(bench, tables)
-
-
-def _radio(bench: Bench, name: str, world: World, receiver: Air) -> IiodEmulator:
-    if name != bench.receiver.radio:
-        return IiodEmulator(world.air(name), model=radio_model(bench, name))
-    splitter = Device(EMULATED_SPLITTER, [], {"connected": stored(world, "splitter", flag, "{:d}")})
-    return IiodEmulator(receiver, model=radio_model(bench, name), extras=[splitter])
 
 
 def _rig(bench: Bench, name: str, world: World, speedup: float, stage: str | None) -> PtyServer:

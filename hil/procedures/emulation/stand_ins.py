@@ -1,4 +1,4 @@
-"""Which radios and controllers, set up how, can stand in for a bench's devices."""
+"""Which controllers, set up how, can stand in for a bench's devices."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from drivers.motion.mover import axes_of
-from drivers.radios.pluto.limits import MAX_CHANNELS, RATE_RANGE_HZ
 from drivers.registry import rig_drivers
 from drivers.rigs.carriages import AXIS_LETTERS, Axis
 from drivers.rigs.grbl import controller
 from hil.bench.load import bench_data, is_preset, load_bench, parse_bench
 from hil.bench.model import ENDS, Bench, End
-from hil.bench.wiring import rig_load, tx_roles
+from hil.bench.wiring import rig_load
 from hil.errors import InputError
 from hil.files.documents import read_toml
 from hil.files.spelling import suggestion
-from sim_backend.iiod.models import MODELS, ModelName
+from hil.procedures.emulation.radios import cannot, radio_table
 from sim_backend.serial.grbl_firmware.flavours import FLAVOURS, FlavourName
 from sim_backend.serial.printer.makes import MAKES, Make
 from solver.packing import extent_m
@@ -43,14 +42,18 @@ def load_for_emulation(source: str) -> Bench:
     data = read_toml(source)
     for kind, key in (("radios", "uri"), ("rigs", "port")):
         tables = data.get(kind)
-        for name, table in tables.items() if isinstance(tables, dict) else ():
-            if isinstance(table, dict) and table.get(key) == "":
-                table[key] = name
+        for number, (name, table) in enumerate(tables.items() if isinstance(tables, dict) else ()):
+            address = table.get(key) if isinstance(table, dict) else None
+            if isinstance(address, str) and (not address or address.endswith("=")):
+                table[key] = f"{address}{number}" if address else name
     return parse_bench(data, source, Path(source).parent)
 
 
-def for_real_drivers(bench: Bench, speedup: float, stage: str | None = None) -> Bench:
-    """The bench on Plutos, stages and switch boards, with placeholders for their addresses."""
+def for_real_drivers(
+    bench: Bench, speedup: float, stage: str | None = None, radio: str | None = None
+) -> Bench:
+    """The bench on radios, stages and switch boards, with placeholders for their addresses."""
+    radios = {name: radio_table(bench, name, radio) for name in bench.radios}
     _require_real_counterpart(bench)
     if stage and stage not in STAGES:
         raise InputError("--stage", f"There is no emulated {stage!r}.", suggestion(stage, STAGES))
@@ -63,13 +66,12 @@ def for_real_drivers(bench: Bench, speedup: float, stage: str | None = None) -> 
         data["loop"] = data.get("loop", {}) | {"sounding": "stops"}
     # It belongs to another radio, and calibrating the emulated one must not replace it.
     data["receiver"].pop("calibration", None)
-    for name, radio in data["radios"].items():
-        radio |= {"driver": "pluto", "uri": name}
+    data["radios"] = radios
     if "rigs" in data:
         data["rigs"] = {name: _rig_table(bench, name, speedup, stage) for name in bench.rigs}
     for end in ENDS:
         data[end]["antennas"] = list(_mounted_antennas(bench, end, data.get("rigs", {})))
-    return parse_bench(data, f"{_title(bench)}, on real drivers")
+    return parse_bench(data, f"{bench.name or 'bench'}, on real drivers")
 
 
 def _rig_table(bench: Bench, name: str, speedup: float, stage: str | None) -> dict[str, Any]:
@@ -85,33 +87,6 @@ def _rig_table(bench: Bench, name: str, speedup: float, stage: str | None) -> di
     if driver in PRINTER_DRIVERS and config.driver not in PRINTER_DRIVERS:
         table["frame"] = "gantry"
     return table | {"driver": driver, "port": name, "settle_s": config.settle_s / speedup}
-
-
-def radio_model(bench: Bench, name: str) -> ModelName:
-    """The smallest board that will do."""
-    signal = bench.signal
-    receivers = len(bench.receiver.each_antenna) if name == bench.receiver.radio else 0
-    channels = max(receivers, len(tx_roles(bench, name)))
-    if channels > MAX_CHANNELS:
-        raise _cannot(
-            bench,
-            f"radio {name!r} needs {channels} channels, and the largest supported radio, an "
-            f"FMCOMMS5, has {MAX_CHANNELS}",
-        )
-    for model_name, model in MODELS.items():
-        low_hz, high_hz = model.rx_lo_range_hz
-        most_hz = min(model.max_rate_hz, model.max_tx_bandwidth_hz)
-        if (
-            channels <= model.channels
-            and low_hz <= signal.carrier_hz <= high_hz
-            and RATE_RANGE_HZ[0] <= signal.sample_rate_hz <= most_hz
-        ):
-            return model_name
-    raise _cannot(
-        bench,
-        f"no supported radio works at {signal.carrier_hz / 1e6:g} MHz and "
-        f"{signal.sample_rate_hz / 1e6:g} MS/s",
-    )
 
 
 def controller_for(
@@ -171,12 +146,10 @@ def printer_for(name: str, axes: Sequence[Axis], stage: str) -> Make:
 
 
 def _require_real_counterpart(bench: Bench) -> None:
-    for name in bench.radios:
-        radio_model(bench, name)
     if bench.signal.synchronised:
-        raise _cannot(bench, "its radios share time and phase, which Plutos never do")
+        raise cannot(bench, "its radios share time and phase, which Plutos never do")
     if bench.tbs or bench.simulation.world == "paper":
-        raise _cannot(bench, "the paper's world exists only inside the process")
+        raise cannot(bench, "the paper's world exists only inside the process")
 
 
 def _mounted_antennas(bench: Bench, end: End, rigs: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -198,15 +171,3 @@ def _mounted_antennas(bench: Bench, end: End, rigs: dict[str, Any]) -> Iterator[
             side = 1 if rigs[antenna.rig]["driver"] in PRINTER_DRIVERS else -1
             table.setdefault("machine_mm", [side * math.ceil(reach_mm + MARGIN_MM)] * count)
         yield table
-
-
-def _title(bench: Bench) -> str:
-    return bench.name or "bench"
-
-
-def _cannot(bench: Bench, why: str) -> InputError:
-    return InputError(
-        _title(bench),
-        f"It cannot be emulated: {why}.",
-        "Simulate it with `fluidhil run`, or emulate `stepper` or `pixel`.",
-    )

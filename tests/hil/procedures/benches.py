@@ -10,6 +10,8 @@ from hil.bench.load import bench_toml, load_bench, override
 from hil.loop.events import CycleFinished
 from hil.procedures.emulation.serve import emulate
 from hil.station.session import Session
+from sim_backend.soapy.models import TX
+from sim_backend.soapy.server import SoapyEmulator
 from tests.sim_backend.iiod.fakes import require_libiio
 
 PATIENCE_S = 200
@@ -60,7 +62,10 @@ def one_cycle(bench, seed=1, subscribers=()):
 
 def assert_silent(emulation, but=()):
     for name in emulation.bench.radios.keys() - set(but):
-        state = emulation.emulators[name].state
+        if isinstance(emulator := emulation.emulators[name], SoapyEmulator):
+            assert not emulator.board.streaming[TX], name
+            continue
+        state = emulator.state
         assert set(state.tx_gains_db) == {-89.75}, name
         assert state.tx_lo_powered_down, name
         assert set(state.dds_scales) == {0}, name

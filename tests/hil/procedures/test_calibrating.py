@@ -114,7 +114,7 @@ def test_an_fmcomms5_keeps_its_calibration_until_it_is_tuned_again(upset, tmp_pa
         else:
             with Session(override(emulation.bench, {"signal.carrier_hz": 2.5e9})):
                 pass
-        with pytest.raises(InputError, match="phase between its two chips"):
+        with pytest.raises(InputError, match="phase between its channels"):
             Session(override(emulation.bench, {"receiver.calibration": str(path)})).open()
         changes = np.abs(measured(tmp_path / "anew.json") - first)
     assert changes[:2].max() < 0.02 < 0.1 < changes[2:].min()

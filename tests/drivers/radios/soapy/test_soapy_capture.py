@@ -122,6 +122,14 @@ def test_the_phase_between_channels_holds_from_one_capture_to_the_next(model):
         assert np.angle(np.array(phases) / phases[0]) == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize("model", ["hackrf", "rtlsdr"])
+@pytest.mark.parametrize("level", [-2, 2])
+def test_an_eight_bit_radio_clips_at_our_full_scale(model, level):
+    with Bench(model) as bench:
+        bench.air.level = level
+        assert np.all(bench.unit().capture(64).real == np.sign(level))
+
+
 def test_a_hackrf_has_the_gain_that_it_reports():
     with Bench("hackrf") as bench:
         unit = bench.unit()

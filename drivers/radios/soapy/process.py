@@ -29,6 +29,7 @@ class Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
+            pipesize=2**19,  # on Linux, a usual capture then crosses in one piece
             env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
             # The terminal's Ctrl-C is for the run, which then silences the radio and confirms it.
             start_new_session=True,

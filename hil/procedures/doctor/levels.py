@@ -26,6 +26,7 @@ INTERFERER_LOOKS = 12  # it may come in bursts
 PEAK_ROOM_DB = 17.5  # from the mean input to the level that damages the radio
 USUAL_DAMAGE_DBM = 2.5
 UNHEARD = "The receiver does not hear it."
+IN_A_FADE = "If the antenna stands in a fade, moving it a little will do."
 CHECK_CABLE = "Check its antenna, cable and connectors."
 
 
@@ -138,7 +139,7 @@ def _receive_channels(reading: Reading, jammed: Reading, power_dbm: float) -> It
             detail += " That is far below the best channel's: a deep fade, or a loose cable."
             yield Finding("warning", subject, detail, CHECK_CABLE)
         elif snrs_db.max() < LEAST_SNR_DB:
-            yield Finding("warning", subject, detail, "Raise `transmitter.power_dbm`.")
+            yield Finding("warning", subject, detail, f"Raise `transmitter.power_dbm`. {IN_A_FADE}")
         else:
             yield Finding("ok", subject, detail)
 
@@ -155,7 +156,7 @@ def _interferer(alone: Heard, both: Heard) -> Finding:
     if alone.reading is None:
         return Finding("skipped", "interferer", "It is measured beside the pilot.")
     if both.reading is None:
-        remedy = "Lower `interferer.power_dbm`, or raise `transmitter.power_dbm`."
+        remedy = f"Lower `interferer.power_dbm`, or raise `transmitter.power_dbm`. {IN_A_FADE}"
         return Finding("fault", "interferer", "It drowns the pilot.", remedy)
     rise_db = float(10 * np.log10(np.max(_noise_w(both.reading) / _noise_w(alone.reading))))
     if rise_db < LEAST_RISE_DB:

@@ -153,16 +153,16 @@ def test_a_stage_is_not_checked_along_a_path_that_is_in_use():
     assert "too close" in skipped["stage"]
 
 
-@pytest.mark.parametrize(("change_db", "status"), [(-14, "warning"), (0, "ok"), (20, "warning")])
+@pytest.mark.parametrize(("change_db", "status"), [(-14, "warning"), (0, "ok"), (18, "warning")])
 def test_the_interferers_level_is_judged_as_the_lab_guide_says(change_db, status):
     bench = small()
     bench = override(bench, {"interferer.power_dbm": bench.interferer.power_dbm + change_db})
-    (finding,) = (each for each in doctor(bench, 1) if each.subject == "interferer")
+    (finding,) = (each for each in doctor.examine(bench, 1) if each.subject == "interferer")
     assert finding.status == status
     guide = (Path(__file__).parents[3] / "docs" / "lab-guide.md").read_text("utf-8")
     assert finding.detail[finding.detail.index("Aim for") : -1] in guide
 
 
 def test_an_interferer_that_comes_in_bursts_is_heard():
-    findings = doctor(load_bench("lab"), 1)
+    findings = doctor.examine(load_bench("lab"), 1)
     assert "fault" not in {each.status for each in findings if each.subject == "interferer"}

@@ -10,7 +10,7 @@ from hil.bench.load import load_bench, override
 from hil.errors import InputError
 from hil.loop.events import Captured, CycleFinished
 from hil.procedures.calibrate import calibrate
-from hil.procedures.emulation.stand_ins import load_for_emulation
+from hil.procedures.emulation.stand_ins import for_real_drivers, load_for_emulation
 from hil.station.session import Session
 from sim_backend.soapy.models import MODELS
 from tests.drivers.radios.soapy.bench import require_soapy
@@ -46,16 +46,7 @@ def test_three_makes_share_a_bench():
         "jammer": {"driver": "soapy", "uri": "driver=lime,serial=2"},
     }
     bench = small("stepper", {"receiver.antennas": [{"rig": "stage", "box_mm": BOX}]})
-    with served(
-        override(
-            bench,
-            {
-                "radios": radios,
-                "rigs.stage": {"driver": "grbl", "port": "-"},
-                "enclosure": "shielded",
-            },
-        )
-    ) as emulation:
+    with served(override(for_real_drivers(bench, 1), {"radios": radios})) as emulation:
         emulated, simulated = (one_cycle(each).result for each in (emulation.bench, bench))
         assert_silent(emulation)
     assert emulated.sinr_before_db == pytest.approx(simulated.sinr_before_db, abs=1)
@@ -67,7 +58,7 @@ def test_init_writes_a_bench_that_opens_nothing_until_it_is_filled_in(command, t
     assert command("init", path, "--radio", radio, "--kind", "one-channel").returncode == 0
     with pytest.raises(InputError, match="serial or addr"):
         load_bench(str(path))
-    with served(load_for_emulation(str(path))) as emulation:
+    with served(load_for_emulation(str(path)), 0) as emulation:
         assert emulation.emulators["receiver"].board.model is MODELS[radio]
         if radio in ("b210", "rtlsdr"):
             finished = command("doctor", saved(emulation.bench, tmp_path))

@@ -22,10 +22,10 @@ from hil.loop.jobs import Job
 from hil.loop.values import CycleResult
 
 LOG_EVERY_S = 2.0
-ROW = "{:>5} {:>7} {:>6} {:>9} {:>12} {:>8} {:>8} {:>7}  {}"
+ROW = "{:>5} {:>9} {:>7} {:>6} {:>6} {:>11} {:>7} {:>7}  {}"
 HEADING = (
-    "       ------ SINR (dB) ------                 Bit error rate\n"
-    "Cycle  before  after predicted    Gain (dB)   before    after Layouts  Action"
+    "      Gain over ---------- SINR (dB) -----------     BER\n"
+    "Cycle   typical typical before  after   predicted   after Layouts  Action"
 )
 
 
@@ -44,16 +44,21 @@ class ResultPrinter:
             results.print(HEADING, soft_wrap=True)
         row = ROW.format(
             result.cycle,
-            f"{result.sinr_before_db:.1f}",
-            f"{result.sinr_after_db:.1f}",
-            f"{result.predicted_sinr_db:.1f}",
-            f"{result.gain_db:+.1f} ± {result.gain_std_db:.1f}",
-            _ber(result.ber_before),
+            _shown("{:+.1f} dB", result.gain_over_typical_db) or "-",
+            _shown("{:.1f}", result.sinr_typical_db) or "-",
+            "<" * (not result.pilot_found_before) + f"{result.sinr_before_db:.1f}",
+            "<" * (not result.pilot_found_after) + f"{result.sinr_after_db:.1f}",
+            f"{result.predicted_sinr_db:.1f}" + _shown(" ± {:.1f}", result.predicted_std_db),
             _ber(result.ber_after),
             result.layouts,
-            result.action,
+            result.action + f", chosen by {result.chosen_by}" * bool(result.chosen_by),
         )
         results.print(row, soft_wrap=True)
+
+
+def _shown(form: str, value: float | None) -> str:
+    """Runs of the first release lack some figures."""
+    return "" if value is None else form.format(value)
 
 
 def _ber(ratio: float) -> str:

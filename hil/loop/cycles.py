@@ -1,6 +1,7 @@
 """One cycle after another: hold still if that will do, else move a little, else sound afresh."""
 
 import time
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from hil.loop.control import Control
 from hil.loop.deafness import require_hope
 from hil.loop.events import (
+    Captured,
     CycleFinished,
     CycleStarted,
     Estimated,
+    Event,
     Fit,
     Notice,
     Progress,
@@ -56,6 +59,18 @@ class Cycles:
         self._stops: list[Layout] = []  # in this cycle
         self._ledger = Ledger()
         self._said: set[Notice] = set()
+
+    def inherit(self, events: Iterable[Event]) -> int:
+        """Tell of cycles that stand as recorded, and carry on from their end. Returns how many."""
+        for event in events:
+            self._control.check()
+            self._emit(event)
+            if isinstance(event, Captured):
+                self._instrument.number_from(event.measurement.index + 1)
+            elif isinstance(event, CycleFinished):
+                self._cycle, self._here = event.result.cycle, event.after.layout
+                self._instrument.go(self._here)
+        return self._cycle
 
     def run_one(self, settings: Settings) -> None:
         comparable = self._setup.bench.loop.tracking and settings == self._search.settings

@@ -65,6 +65,10 @@ class Instrument:
     def receiver(self) -> Mover:
         return self._movers["receiver"]
 
+    def number_from(self, index: int) -> None:
+        """Give the next measurement that index."""
+        self._index = index
+
     @property
     def layout(self) -> Layout:
         return Layout(*(self._movers[end].pose for end in ENDS))

@@ -21,18 +21,21 @@ from hil.loop.values import CycleResult, Measurement, Settings
 
 
 def replay_events(
-    setup: Setup, events: Iterable[Event], changes: Mapping[str, Any]
+    setup: Setup, events: Iterable[Event], changes: Mapping[str, Any], inherited_cycles: int = 0
 ) -> Iterator[CycleResult]:
     """Repeat the recorded steps in order, with `changes` made to each cycle's settings.
 
     The antennas went where they went, so other settings change the predictions only. A capture
-    whose samples were not kept counts with its recorded reading.
+    whose samples were not kept counts with its recorded reading. A run that took over from
+    another release knew nothing of the `inherited_cycles`.
     """
     search = choose_search(setup, Settings("", 0.0, 0.0))
     ledger = Ledger()
     for event in events:
         match event:
             case CycleStarted():
+                if inherited_cycles and event.cycle == inherited_cycles + 1:
+                    search, ledger = choose_search(setup, event.settings), Ledger()
                 search.begin_cycle(replace(event.settings, **changes))
                 ledger.begin_cycle(event.settings)
             case SoundingStarted():

@@ -38,7 +38,7 @@ def read_timed_events(folder: str | Path, *, iq: bool = False) -> Iterator[tuple
                 require_fit(line, bench, taken, fields["iq"])
             elif kind is CycleFinished:
                 fields |= {key: in_cycle[fields[key]] for key in ("before", "after")}
-                if not (quality(fields["before"]) and quality(fields["after"])):
+                if not all(quality(fields[k]) or fields[k].unheard for k in ("before", "after")):
                     raise ValueError("a cycle starts and ends on test frames")
             timed = float(entry["time"]), kind(**fields)
         yield timed
@@ -52,7 +52,7 @@ def require_fit(line: Line, bench: Bench, taken: Measurement, iq: Samples | None
         [(len(p.positions_m), len(p.states)) for p in poses] == [(receive,) * 2, (transmit,) * 2]
         and (reading is None or reading.channel.shape == (receive, transmit))
         and (reading is None or reading.covariance_w.shape == (receive, receive))
-        and (iq is None or iq.shape == (receive, bench.signal.samples))
+        and (iq is None or (len(iq), iq.shape[1] % bench.signal.samples) == (receive, 0))
     ):
         raise InputError(
             f"{line.path}: line {line.number}",

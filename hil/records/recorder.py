@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Self
 
@@ -27,7 +26,7 @@ from hil.loop.events import (
     TransmitChanged,
 )
 from hil.loop.jobs import Job
-from hil.loop.values import CycleResult, Plan
+from hil.loop.values import Plan
 from hil.records import schema, space
 from hil.records.captures import capture_bytes, capture_paths, write_capture
 from hil.records.continuity import changed_devices, prepare_to_resume
@@ -45,6 +44,7 @@ from hil.records.folder import (
 from hil.records.log import LogWriter
 from hil.records.reader import read_results
 from hil.records.resumption import Resumption
+from hil.records.tables import cycle_columns, cycle_row
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class Recorder:
         self._stack, self._lock = ExitStack(), threading.RLock()
         self._log: LogWriter | None = None
         self._prepared, self._started = resume, False
-        self._captures_with_iq = 0
+        self._captures_with_iq = self._iq_lengths = 0
         self._methods: set[str] = set()  # those that the header has been checked for
         self._plan: Plan | None = None  # of the last finished cycle
         self._failure: RunError | None = None  # from a moment when raising was not safe
@@ -135,6 +135,7 @@ class Recorder:
             warning = changed_devices(self.folder, event.bench, recorded, event.devices)
             intact_bytes = self.resumption.summary.intact_bytes
             self._captures_with_iq = self.resumption.summary.captures_with_iq
+            self._iq_lengths = self.resumption.summary.iq_lengths
         if intact_bytes:
             entry |= {"event": "run_resumed", "software": software_versions()}
         self._log = LogWriter(self.folder / EVENTS, intact_bytes)
@@ -148,28 +149,34 @@ class Recorder:
         entry = schema.encode(event)
         files: Sequence[Path] = ()
         match event:
-            case CycleStarted(settings=settings) if settings.method not in self._methods:
-                self._methods.add(settings.method)
-                note_method(self.folder, self._bench, settings.method)
+            case CycleStarted(settings=settings):
+                entry["loop"] = schema.LOOP_REVISION
+                if settings.method not in self._methods:
+                    self._methods.add(settings.method)
+                    note_method(self.folder, self._bench, settings.method)
             case Capturing():
                 iq_bytes = capture_bytes(self._bench) if self._may_keep_iq() else 0
                 space.require_room_for_capture(self.folder, iq_bytes)
             case Captured():
-                files = self._keep_iq(event)
+                lengths = 0 if event.iq is None else event.iq.shape[1] // self._bench.signal.samples
+                files = self._keep_iq(event, lengths)
                 entry["iq"] = bool(files)
+                if files and lengths > 1:
+                    entry["lengths"] = lengths
             case RunEnded():
                 self._end(event)
                 return
         self._append(entry, files)
 
-    def _may_keep_iq(self) -> bool:
-        needed_bytes = (self._captures_with_iq + 1) * capture_bytes(self._bench)
+    def _may_keep_iq(self, lengths: int = 1) -> bool:
+        needed_bytes = (self._iq_lengths + lengths) * capture_bytes(self._bench)
         return needed_bytes <= space.iq_limit_bytes(self._bench)
 
-    def _keep_iq(self, event: Captured) -> Sequence[Path]:
-        if event.iq is not None and self._may_keep_iq():
+    def _keep_iq(self, event: Captured, lengths: int) -> Sequence[Path]:
+        if event.iq is not None and self._may_keep_iq(lengths):
             write_capture(self.folder, self._bench, event.measurement, event.iq)
             self._captures_with_iq += 1
+            self._iq_lengths += lengths
             return capture_paths(self.folder, event.measurement.index)
         if self._bench.record.max_iq_mb and event.measurement.index == self._captures_with_iq:
             text = (
@@ -202,8 +209,9 @@ class Recorder:
             write_atomically(
                 self.folder / DESIGN, json.dumps(design_json(self._plan.design)) + "\n"
             )
-        header = [field.name for field in fields(CycleResult)]
-        write_csv(self.folder / CYCLES, header, map(astuple, read_results(self.folder)))
+        receive = len(self._bench.receiver.each_antenna)
+        rows = (cycle_row(result, receive) for result in read_results(self.folder))
+        write_csv(self.folder / CYCLES, cycle_columns(receive), rows)
 
     def _append(self, entry: schema.Entry, files: Sequence[Path] = ()) -> None:
         assert self._log

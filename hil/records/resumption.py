@@ -2,6 +2,8 @@
 
 The loop runs again from its start, on the recorded measurements. It thereby repeats every recorded
 step, and also those that it had no time to record, so what is new is told by following the log.
+
+Another release's loop took other steps. Its finished cycles stand, and the rest is set aside.
 """
 
 from collections import Counter
@@ -10,13 +12,13 @@ from pathlib import Path
 
 from hil.errors import InputError, RunError
 from hil.files.atomic import write_atomically
-from hil.loop.events import CaughtUp, Event, RunEnded
+from hil.loop.events import CaughtUp, CycleFinished, Event, RunEnded
 from hil.loop.values import Measurement
 from hil.records import schema
 from hil.records.captures import capture_paths, read_iq
 from hil.records.folder import EVENTS, read_bench, read_header
 from hil.records.log import read_lines, to_line
-from hil.records.reader import require_fit, standing_lines
+from hil.records.reader import read_events, require_fit, standing_lines
 from hil.records.summary import Summary, summarise
 
 
@@ -44,7 +46,17 @@ class Resumption:
                 with line.decoding() as entry:
                     measurement = schema.MEASUREMENT.decode(entry["measurement"])
                 require_fit(line, bench, measurement)
-                yield measurement
+                if measurement.cycle > self.summary.inherited_cycles:
+                    yield measurement
+
+    def inherited(self) -> Iterator[Event]:
+        """The steps of the cycles that stand as they were recorded."""
+        last = self.summary.inherited_cycles
+        for event in read_events(self._folder) if last else ():
+            if schema.NAMES[type(event)] in schema.STEPS:
+                yield event
+            if isinstance(event, CycleFinished) and event.result.cycle == last:
+                return
 
     def is_new(self, event: Event) -> bool:
         if self._caught_up or isinstance(event, RunEnded):
@@ -86,6 +98,10 @@ class Resumption:
 
 
 def _first_line_to_retake(folder: Path, summary: Summary) -> int | None:
+    if summary.inherited_cycles > summary.cycles_finished:
+        return summary.last_cycle_line
+    if summary.inherited_cycles == summary.cycles_started:
+        return None
     if summary.outcome == "failed":
         return summary.deaf_from_line  # captures with no pilot would only end the run again
     last = summary.last_capture

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from hil.bench.load import is_preset, override
@@ -12,6 +13,7 @@ from hil.loop.compilation import ensure_compiled
 from hil.loop.events import RunEnded, RunStarted, Subscriber
 from hil.loop.jobs import Job
 from hil.loop.replay import replay_events
+from hil.loop.search.choice import needs_solver
 from hil.loop.values import CycleResult
 from hil.records.folder import read_bench, read_header
 from hil.records.provenance import require_plugins
@@ -51,9 +53,12 @@ def resume_run(folder: Path, cycles: int | None, on_event: Subscriber) -> None:
         retell(folder, on_event)
         return
     with resumed_session(folder, on_event) as (session, resumption):
+        if summary.inherited_cycles:
+            log.warning(_INHERITED)
         session.run(
             _cycles_to_run(resumption.summary, cycles),
             journal=resumption.journal(),
+            inherited=resumption.inherited(),
             settings_by_cycle=resumption.summary.settings_by_cycle,
         )
 
@@ -133,7 +138,20 @@ def replay_run(
             f"The IQ of {without} of the {summary.captures} captures was not kept, so their "
             "recorded readings are used."
         )
-    ensure_compiled(announce)
+    if summary.inherited_cycles:
+        announce(_ESTIMATED_AFRESH)
     setup = setup_of(bench, read_header(folder).seed)
     changes = {key: getattr(checked, key) for key in asked}
-    return replay_events(setup, read_events(folder, iq=True), changes)
+    if any(needs_solver(setup, replace(s, **changes)) for s in summary.settings_by_cycle.values()):
+        ensure_compiled(announce)
+    return replay_events(setup, read_events(folder, iq=True), changes, summary.inherited_cycles)
+
+
+_INHERITED = (
+    "Another release of fluidhil began this run. The cycles that it finished stand as they were "
+    "recorded, and the next is sounded afresh."
+)
+_ESTIMATED_AFRESH = (
+    "Another release of fluidhil recorded this run. These are today's estimates from its samples, "
+    "so they differ from the figures that it gave."
+)

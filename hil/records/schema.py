@@ -228,6 +228,9 @@ EVENTS: dict[str, tuple[type, dict[str, Codec]]] = {
 }
 NAMES = {kind: name for name, (kind, _) in EVENTS.items()}
 # The loop's own steps, which the bench, the seed and the measurements fix. Each is stored once.
+# Each cycle is marked with this. Raise it whenever the loop would take other steps from the same
+# captures: cycles with another mark then stand as they were recorded.
+LOOP_REVISION = 2
 STEPS = (
     *("cycle_started", "captured", "sounding_started", "estimated", "solved", "cycle_finished"),
     *("chosen", "visited", "compared"),

@@ -22,6 +22,9 @@ class Summary:
     captures_with_iq: int = 0
     settings_by_cycle: dict[int, Settings] = field(default_factory=dict)  # where they change
     intact_bytes: int = 0  # of the log
+    iq_lengths: int = 0  # the IQ that was kept, in captures of the usual length
+    inherited_cycles: int = 0  # up to the last that another release's loop began
+    last_cycle_line: int = 0
     last_step_line: int = 0
     last_capture: Line | None = None
     deaf_from_line: int | None = None  # the first of the captures at the end that had no pilot
@@ -53,12 +56,16 @@ def _count_step(summary: Summary, line: Line) -> None:
     entry, summary.last_step_line = line.entry, line.number
     if line.name == "cycle_started":
         summary.cycles_started += 1
+        summary.last_cycle_line = line.number
+        if entry.get("loop") != schema.LOOP_REVISION:
+            summary.inherited_cycles = summary.cycles_started
         settings = schema.SETTINGS.decode(entry["settings"])
         if settings != next(reversed(summary.settings_by_cycle.values()), None):
             summary.settings_by_cycle[summary.cycles_started] = settings
     elif line.name == "captured":
         summary.captures, summary.last_capture = summary.captures + 1, line
         summary.captures_with_iq += bool(entry["iq"])
+        summary.iq_lengths += int(entry.get("lengths", bool(entry["iq"])))
         heard = entry["measurement"]["reading"] is not None
         summary.deaf_from_line = None if heard else summary.deaf_from_line or line.number
     elif line.name == "cycle_finished":

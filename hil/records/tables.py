@@ -94,10 +94,8 @@ def load_run(folder: str | Path) -> Run:
         elif isinstance(event, Estimated):
             belief = event.belief
         elif isinstance(event, CycleFinished):
-            cycles.append(_cycle_row(event))
+            cycles.append(cycle_row(event.result, receive))
             paths += _path_rows(event.result.cycle, belief) if belief else []
-
-    places = tuple(f"receiver_{n}_{axis}_m" for n in range(receive) for axis in "xy")
 
     def stacked(name: str, kind: type, *shape: int) -> NDArray[Any]:
         return np.array([row[name] for row in arrays], kind).reshape(-1, *shape)
@@ -111,7 +109,7 @@ def load_run(folder: str | Path) -> Run:
         bench=bench,
         software=header.software,
         devices=summary.devices,
-        cycles=_table(CYCLE_COLUMNS + places, cycles),
+        cycles=_table(cycle_columns(receive), cycles),
         captures=_table(CAPTURE_COLUMNS, captures),
         paths=_table(PATH_COLUMNS, paths),
         rx_positions_m=stacked("rx_positions_m", float, receive, 2),
@@ -127,10 +125,15 @@ def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
     return {name: np.array([row[n] for row in rows]) for n, name in enumerate(columns)}
 
 
-def _cycle_row(finished: CycleFinished) -> tuple[object, ...]:
-    cells = (getattr(finished.result, name) for name in CYCLE_COLUMNS)
-    at_m = finished.after.layout.receiver.positions_m
-    return (*(np.nan if cell is None else cell for cell in cells), *at_m.ravel())
+def cycle_columns(receive: int) -> tuple[str, ...]:
+    places = (f"receiver_{n}_{axis}_m" for n in range(receive) for axis in "xy")
+    return (*CYCLE_COLUMNS, *places)
+
+
+def cycle_row(result: CycleResult, receive: int) -> tuple[object, ...]:
+    cells = (getattr(result, name) for name in CYCLE_COLUMNS)
+    at_m = np.ravel(result.receiver_positions_m).tolist() or [np.nan] * 2 * receive
+    return (*(np.nan if cell is None else cell for cell in cells), *at_m)
 
 
 def _capture_row(taken: Measurement, time_s: float) -> tuple[object, ...]:

@@ -21,6 +21,7 @@ from hil.loop.cycles import Cycles
 from hil.loop.events import Event, Notice, RunEnded, RunStarted, Subscriber
 from hil.loop.instrument import Instrument
 from hil.loop.jobs import Job
+from hil.loop.search.choice import needs_solver
 from hil.loop.setup import Setup
 from hil.loop.solving import require_usable_method
 from hil.loop.values import Measurement, Settings
@@ -160,14 +161,22 @@ class Session:
         *,
         journal: Iterator[Measurement] | None = None,
         settings_by_cycle: Mapping[int, Settings] | None = None,
+        inherited: Iterable[Event] = (),
     ) -> None:
-        """One run, endless if `cycles` is None. To resume one, give its record's `journal`."""
+        """One run, endless if `cycles` is None. To resume one, give its record's `journal`.
+
+        The `inherited` events are those of first cycles that are told again, and not repeated.
+        """
         with self.working():
             require_usable_method(self.settings.method, "loop.method")
-            ensure_compiled(lambda text: self.emit(Notice("info", text)))
+            if needs_solver(self.setup, self.settings):
+                ensure_compiled(lambda text: self.emit(Notice("info", text)))
         with self.running(cycles, journal) as instrument:
             loop = Cycles(self.setup, self.settings, instrument, self.control, self.emit)
-            for cycle in itertools.count(1) if cycles is None else range(1, cycles + 1):
+            first = loop.inherit(inherited) + 1
+            for cycle in range(1, first):
+                self.settings = (settings_by_cycle or {}).get(cycle, self.settings)
+            for cycle in itertools.count(first) if cycles is None else range(first, cycles + 1):
                 self.control.check()
                 self.settings = (settings_by_cycle or {}).get(cycle, self.settings)
                 settings = self.settings  # another thread may change them

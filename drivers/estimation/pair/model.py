@@ -12,7 +12,7 @@ from drivers.signal.reading import flat_equivalent
 from solver.arrays import Complexes, Floats
 
 DRAWS = 32
-MISFIT_WL = 0.22  # how far what the fields leave unexplained of the SINR stays alike
+MISFIT_REACHES_WL = (0.3, 0.15)  # how far what the fields miss of the SINR may stay alike
 COMMON_MISFIT = 0.3  # the share of it that is the same everywhere
 REPEATABILITY_DB = 0.05
 BLOCK = 2000  # points at a time, so that memory does not grow with the region
@@ -43,8 +43,13 @@ class PairModel:
         misfits_db = 10 * np.log10((measured + self._floor) / (modelled + self._floor))
         errors = (std_db * measured / (measured + self._floor)) ** 2 + REPEATABILITY_DB**2
         self._misfit = max(float(np.mean(misfits_db**2 - errors)), 0.0)
-        prior = self._misfit_kernel(Places(points_wl, points_wl)) + np.diag(errors)
-        self._misfit_precision = np.linalg.inv(prior)
+        own = Places(points_wl, points_wl)
+        priors = [self._misfit_kernel(own, reach) + np.diag(errors) for reach in MISFIT_REACHES_WL]
+        costs = [
+            misfits_db @ np.linalg.solve(p, misfits_db) + np.linalg.slogdet(p)[1] for p in priors
+        ]
+        self._reach_wl = MISFIT_REACHES_WL[np.argmin(costs)]
+        self._misfit_precision = np.linalg.inv(priors[np.argmin(costs)])
         self._misfit_pulls = self._misfit_precision @ misfits_db
 
     def fields(self, points_wl: Floats) -> tuple[Prediction, Prediction]:
@@ -75,7 +80,7 @@ class PairModel:
             errors = shapes * np.sqrt(field.variances).astype(np.float32)[:, None]
             gains += [means[0].astype(np.complex64), means[1].astype(np.complex64) + errors]
         sinrs = pair_sinr(*gains)
-        reach = self._misfit_kernel(places)
+        reach = self._misfit_kernel(places, self._reach_wl)
         unknown = self._misfit - np.sum(reach @ self._misfit_precision * reach, axis=1)
         misfits_db = reach @ self._misfit_pulls + np.outer(
             np.sqrt(2) * draws[2, :, 0].real, np.sqrt(np.maximum(unknown, 0))
@@ -83,8 +88,9 @@ class PairModel:
         mended = (sinrs + self._floor) * 10 ** (misfits_db / 10) - self._floor
         return 10 * np.log10(np.maximum(mended, sinrs / 10 + 1e-30))
 
-    def _misfit_kernel(self, places: Places) -> Floats:
-        near = np.exp(-places.squares / (2 * MISFIT_WL**2))
+    def _misfit_kernel(self, places: Places, reach_wl: float) -> Floats:
+        apart = np.sqrt(3 * places.squares) / reach_wl
+        near = (1 + apart) * np.exp(-apart)  # Matérn 3/2, since peaks between interferers are sharp
         return self._misfit * (COMMON_MISFIT + (1 - COMMON_MISFIT) * near)
 
 

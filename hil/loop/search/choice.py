@@ -17,6 +17,11 @@ def choose_search(setup: Setup, settings: Settings) -> Search:
     return _kind(setup)(setup, settings)
 
 
+def needs_solver(setup: Setup, settings: Settings) -> bool:
+    """Whether a cycle would call a compiled kernel, and so has to wait for them."""
+    return choose_search(setup, settings).needs_solver(settings.method)
+
+
 def _kind(setup: Setup) -> type[Search]:
     bench, territory = setup.bench, Territory(setup.bench)
     receive, transmit = (bench.end(end).each_antenna for end in ENDS)

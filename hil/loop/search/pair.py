@@ -54,8 +54,12 @@ class PairSearch(ModelledSearch):
         self.places_m = places_m[self._is_clear(places_m)]
         self._portrayal = Portrayal(self._region, self._fixed_m, self._moving, self._wavelength_m)
         self._drawn_db: Floats | None = None  # at `places_m`
-        self._drifted = False
+        self._drifted = self._has_spread = False
         self._watched: Measurement | None = None  # the last at which the belief was known to hold
+
+    def begin_sounding(self) -> None:
+        super().begin_sounding()
+        self._has_spread = False
 
     def observe(self, measurement: Measurement) -> None:
         super().observe(measurement)
@@ -133,7 +137,8 @@ class PairSearch(ModelledSearch):
         self, visited: Sequence[Layout], budget: int, rng: np.random.Generator
     ) -> list[Layout]:
         here = visited[-1]
-        if len(visited) == 1 + len(self.jammed) and len(self.sounded) <= 2:
+        if not self._has_spread:
+            self._has_spread = True
             return self.territory.route(here, self._first_layouts(visited, budget))
         worth_db, here_m = self.prospects_db(), self._at_m([here])
         seconds = self.territory.seconds_for(self._moving, self.places_m - here_m)

@@ -19,6 +19,7 @@ from hil.loop.events import (
     RunStarted,
 )
 from hil.loop.jobs import Job
+from hil.loop.results import chooser_text
 from hil.loop.values import CycleResult
 
 LOG_EVERY_S = 2.0
@@ -33,7 +34,7 @@ class ResultPrinter:
     """A line for each cycle, as soon as it is known."""
 
     def __init__(self, *, as_json: bool) -> None:
-        self._as_json, self._headed = as_json, False
+        self._as_json, self._headed, self._chosen_by = as_json, False, ""
 
     def __call__(self, result: CycleResult) -> None:
         if self._as_json:
@@ -51,9 +52,12 @@ class ResultPrinter:
             f"{result.predicted_sinr_db:.1f}" + _shown(" ± {:.1f}", result.predicted_std_db),
             _ber(result.ber_after),
             result.layouts,
-            result.action + f", chosen by {result.chosen_by}" * bool(result.chosen_by),
+            result.action,
         )
         results.print(row, soft_wrap=True)
+        if result.chosen_by != self._chosen_by:
+            self._chosen_by = result.chosen_by
+            results.print(f"      {chooser_text(result)}", soft_wrap=True, markup=False)
 
 
 def _shown(form: str, value: float | None) -> str:

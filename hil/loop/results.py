@@ -154,6 +154,14 @@ def _figures(measurement: Measurement) -> tuple[float, float, float]:
     return attainable_sinr_db(measurement), 0.0, GUESSING_BER
 
 
+def chooser_text(result: CycleResult) -> str:
+    return {
+        "": "",
+        BY_START: "The antennas stayed at their starting layout.",
+        BY_MEASUREMENT: "The layout is the best that was measured.",
+    }.get(result.chosen_by, f"The method {result.chosen_by} chose the layout.")
+
+
 def warnings_of(result: CycleResult, after: Measurement) -> list[str]:
     """Whatever would make the figures mislead if it went unsaid."""
     texts = []

@@ -29,7 +29,7 @@ CAPTURE_COLUMNS = (
     *("capture", "cycle", "time_s", "purpose", "power_dbm", "rx_gain_db", "clipped"),
     *("pilot_found", "frequency_offset_hz", "sinr_db", "sinr_std_db", "evm", "bit_errors", "bits"),
 )
-PATH_COLUMNS = ("cycle", "kind", "u", "v", "u_std", "v_std", "power_db")
+PATH_COLUMNS = ("cycle", "kind", "u", "v", "u_std", "v_std", "power_db", "delay_s")
 NO_STATE = -1
 
 
@@ -167,4 +167,5 @@ def _path_rows(cycle: int, belief: Belief) -> Iterator[tuple[object, ...]]:
     }
     for kind, arrivals in kinds.items():
         for path in arrivals:
-            yield cycle, kind, *path.direction, *path.direction_std, path.power_db
+            delay_s = np.nan if path.delay_s is None else path.delay_s
+            yield cycle, kind, *path.direction, *path.direction_std, path.power_db, delay_s

@@ -18,6 +18,7 @@ from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import MAX_TOML_BYTES
 from hil.files.text import read_text
+from hil.loop.results import chooser_text
 from hil.pictures.evidence.curves import curve_exhibits
 from hil.pictures.evidence.exhibit import Exhibit, journal_style
 from hil.pictures.evidence.levels import fair_spread
@@ -90,6 +91,8 @@ def _of_cycles(story: Story) -> dict[str, Any]:
         "most_rows": MOST_ROWS,
         "patterns": list(_patterns(shown)) if shown else [],
         "fields": list(_fields(shown)) if shown else [],
+        "band": list(_picture(link.over_the_band(shown), _BAND)) if shown else [],
+        "chooser": chooser_text(shown.finished.result) if shown else "",
         "symbols": list(_picture(link.constellations(shown), _SYMBOLS)) if shown else [],
         "history": list(_picture(history, "SINR at each cycle's start and end.")),
     }
@@ -146,6 +149,8 @@ def _fields(shown: Shown) -> Iterator[Picture]:
         antenna = f"antenna {field.first_movable(shown, end)} of the {end}"
         if expected := field.expected_field(shown, end):
             caption = f"Expected from the estimated channel, as {antenna} moves and the rest stay."
+            if shown.state.belief and shown.state.belief.sinr_map:
+                caption += " The SINR is over the whole band, and the two fields are in its middle."
             yield from _picture(expected, caption)
         else:
             yield from _picture(field.measured_field(shown, end), f"Measured where {antenna} went.")
@@ -154,4 +159,9 @@ def _fields(shown: Shown) -> Iterator[Picture]:
         )
 
 
+_BAND = (
+    "The wanted link over the signal's band, as measured at the chosen layout, for up to four "
+    "antennas. Delays count from the receiver's own timing, and echoes closer than the peak's "
+    "width merge."
+)
 _SYMBOLS = "Received QPSK test symbols, each capture with its own best combiner. + marks the ideal."

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from hil.bench.model import End
-from hil.loop.values import Layout
+from hil.loop.values import Layout, SinrMap
 from hil.pictures.views.scene import (
     Scene,
     Waves,
@@ -52,8 +53,17 @@ def powers_at(
     scene: Scene, layout: Layout, end: End, antenna: int, points_m: Floats, quantity: Quantity
 ) -> Floats:
     """(points,), as ratios."""
+    if quantity == "sinr" and end == "receiver" and (over_band := scene.belief.sinr_map):
+        return _resampled(over_band, points_m)
     powers = _transmit_powers if end == "transmitter" else _receive_powers
     return powers(scene, layout, antenna, points_m, quantity)
+
+
+def _resampled(over_band: SinrMap, points_m: Floats) -> Floats:
+    """The paths stand for the middle of the band, so the loop gives this map apart."""
+    distances_m, nearest = KDTree(over_band.positions_m).query(points_m.reshape(-1, 2), 4)
+    weights = (distances_m[..., -1:] + 1e-9 - distances_m) / (distances_m + 1e-9)
+    return 10 ** (np.average(over_band.sinr_db[nearest], -1, weights) / 10)
 
 
 def _points_m(region: Region, wavelength_m: float) -> Floats:

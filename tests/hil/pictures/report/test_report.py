@@ -57,8 +57,9 @@ def test_the_page_stands_alone_with_the_gain_and_its_pictures(tmp_path, kind):
     (result,) = api.run(small_bench(preset, **changes), out=tmp_path)
     page = Page(api.write_report(tmp_path))
     assert page.parts[1] == "SIMULATED RUN."
-    assert f"{result.gain_db:+.2f} ± {result.gain_std_db:.2f} dB" in page.parts
-    assert len(page.addresses) == pictures
+    assert f"{result.gain_db:+.2f} ± {result.gain_std_db:.2f} dB" in page.text
+    assert f"{result.gain_over_typical_db:+.1f} dB" in page.parts
+    assert len(page.addresses) == pictures + 1  # and the band
     for address in page.addresses:
         kind, _, data = address.partition(",")
         assert kind == "data:image/png;base64"

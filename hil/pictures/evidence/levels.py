@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from hil.bench.wiring import start_pose
@@ -63,13 +62,12 @@ def model_levels(record: Record, points_m: Floats) -> Floats:
     scene, job, flat_m = record.scene, record.mapped, points_m.reshape(-1, 2)
     levels = np.full((len(flat_m), 3), np.nan)
     assert job
-    if scene and (over_band := scene.belief.sinr_map):
-        between = RBFInterpolator(over_band.positions_m, over_band.sinr_db, 12, kernel="linear")
-        levels[:, SINR] = between(flat_m)
-    elif scene and scene.has_directions:
+    if scene and scene.has_directions:
         place = (scene, record.captures[0].layout, job.end, job.antenna, flat_m)
         levels[:, SINR] = decibels(powers_at(*place, "sinr"))
-        if len(record.bench.transmitter.each_antenna) == 1 and job.end == "receiver":
+        is_lone = len(record.bench.transmitter.each_antenna) == 1
+        # Where the SINR has a map of its own, the paths are only the middle of the band.
+        if is_lone and job.end == "receiver" and not scene.belief.sinr_map:
             noise_mw = 1000 * scene.belief.noise_w
             levels[:, WANTED] = decibels(noise_mw * powers_at(*place, "wanted"))
             if not scene.tbs:

@@ -38,7 +38,7 @@ def test_its_finished_cycles_stand_and_the_rest_is_sounded_afresh(
     assert ("today's estimates" in caplog.text) == bool(finished)
     if event == "captured" and number == 2:
         assert (
-            samples(folder)["000001-set-aside-2.sigmf-data"] == samples(FOLDER)["000001.sigmf-data"]
+            samples(folder)["000001-set-aside-1.sigmf-data"] == samples(FOLDER)["000001.sigmf-data"]
         )
     indices = api.load_run(folder).captures["capture"]
     assert indices.tolist() == list(range(len(indices)))

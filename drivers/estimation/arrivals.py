@@ -1,15 +1,19 @@
 """What each kind of fit reports: one arrival for each path, or for each cluster of splinters."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from drivers.estimation.clusters import DIP
 from drivers.estimation.coherent import CoherentPaths
 from drivers.estimation.geometry import ALIGNED
 from drivers.estimation.least_squares import Fit
 from drivers.estimation.sky import Sky
 from solver.arrays import Floats, Ints
+
+REACH = 4.0  # in spreads: how far from a cluster's centre its splinters lie
 
 
 class Source(NamedTuple):
@@ -108,3 +112,44 @@ def coherent_sources(
             source = Source(pointing, covariance, power, gain, spread=spread)
         sources.append(source if phased else source._replace(gain=None))
     return sources
+
+
+def gathered(sky: Sky, sources: list[Source]) -> list[Source]:
+    """With each spread source joined by the weaker ones that only mend its shape."""
+    left, result = sorted(sources, key=lambda source: -source.power), []
+    while left:
+        head, *others = left
+        hidden = [_hides(sky, head, other) for other in others]
+        left = list(compress(others, np.logical_not(hidden)))
+        if any(hidden):  # it has grown, and may now hide more
+            left.insert(0, _joined(sky, [head, *compress(others, hidden)]))
+        else:
+            result.append(head)
+    return result
+
+
+def _hides(sky: Sky, cluster: Source, other: Source) -> bool:
+    """Whether a beam towards `other` hears about as much of the cluster. Both are Gaussian."""
+    offset = np.subtract(*sky.vectors(np.array([other.pointing, cluster.pointing])))
+    if np.linalg.norm(offset) >= REACH * cluster.spread:
+        return False
+    sharpness = 2 * (2 * np.pi * sky.spread_wl) ** 2  # one over the beam's variance
+
+    def heard(source: Source, aside: Floats | float) -> float:
+        widening = 1 + sharpness * source.spread**2
+        shares = np.exp(-sharpness * aside**2 / (2 * widening)) / np.sqrt(widening)
+        return source.power * float(shares.prod())
+
+    return heard(cluster, offset) > DIP * heard(other, 0.0)
+
+
+def _joined(sky: Sky, parts: list[Source]) -> Source:
+    """One source with the power, the centre and the spread of several."""
+    powers = np.array([part.power for part in parts])
+    shares = powers / powers.sum()
+    vectors = sky.vectors(np.array([part.pointing for part in parts]))
+    centre = shares @ vectors
+    scatter = shares @ ((vectors - centre) ** 2).sum(axis=1) / sky.size
+    spread = np.sqrt(scatter + shares @ np.square([part.spread for part in parts]))
+    covariance = np.tensordot(shares, np.array([part.covariance for part in parts]), 1)
+    return Source(sky.pointing(centre), covariance, powers.sum(), spread=float(spread))

@@ -26,6 +26,8 @@ RELATIVE_VARIANCES = np.append(0, np.logspace(-6, 0, 13))
 TOLERATED_SHARE = 0.02  # of a signal's power, which may be left over and still count as explained
 NEAR_SOURCE_ODDS = 12.0  # in score: what curved fronts must gain over plane ones
 FIRST_NEARNESSES = (0.0, 0.3, 0.7)  # a very near source is too unlike a plane wave to start as one
+FEW_SIGNALS = 4  # with more, swapping paths takes seconds, and is done only where it may succeed
+PROMISING_SHARE = 0.1  # of a signal's power, left over
 MOST_COMPARED_POINTS = 1500
 STEP_WL = 1e-3  # of the differences that give a field's slopes
 
@@ -144,6 +146,13 @@ class CoherentPaths:
         tried = FIRST_NEARNESSES if fit.count == 0 else (0.0,)
         return np.array([[*peak, nearness] for peak in peaks for nearness in tried])
 
+    def is_promising(self, fit: Fit) -> bool:
+        """Whether waves nearly explain most signals, as they do not a room's or unequal noise."""
+        left = (fit.residual.reshape(len(self._scales), -1) ** 2).mean(axis=1)
+        left *= len(fit.residual) / max(fit.freedom.sum(), 1)
+        allowed = (self.signals.error_variance or 0) / 2 + PROMISING_SHARE * self._scales**2
+        return bool(np.median(left / allowed) <= 1)
+
     def explains(self, fit: Fit) -> bool:
         """Whether what the fit leaves is noise, or too little to matter."""
         residual = as_complex(fit.residual).reshape(self.signals.vectors.shape)
@@ -172,7 +181,10 @@ def fit_coherent(sky: Sky, signals: Signals, count: int | None) -> tuple[Coheren
         swap_when_full=most < MOST_PATHS,
     )
     model = CoherentPaths(sky, signals, curved=False)
-    best = pursue(model, effort)[0]
+    grown = pursue(model, replace(effort, swap_rounds=0))
+    if rank > FEW_SIGNALS and not any(map(model.is_promising, grown)):
+        return model, grown[0]
+    best = pursue(model, effort, grown)[0]
     if not count and best.count < rank and signals.error_variance is not None:
         # A small array has too little evidence for any path, but the signals are known to be there.
         each = pursue(model, replace(effort, fewest_paths=rank))[0]

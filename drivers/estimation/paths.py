@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from drivers.estimation.arrivals import PathFit, Source, coherent_sources
+from drivers.estimation.arrivals import PathFit, Source, coherent_sources, gathered
 from drivers.estimation.clusters import FEWEST_SPLINTERS, unresolved_groups
 from drivers.estimation.coherent import fit_coherent
 from drivers.estimation.geometry import adjoint
@@ -221,7 +221,11 @@ def _scattered(record: _Record, count: int | None) -> PathFit:
     left = pairs.data - as_real(shares @ (waves[:, pairs.first] * waves[:, pairs.second].conj()))
     covariances, powers = fit.pointing_covariances(), record.unit * pairs.power * shares
     sources = [
-        Source(pointing[index], covariances[index], powers[index], spread=spread)
-        for index, spread in enumerate(fit.spreads)
+        Source(sky.mean_in_view(peak, covariance), covariance, power, spread=spread)
+        for peak, covariance, power, spread in zip(
+            pointing, covariances, powers, fit.spreads, strict=True
+        )
     ]
+    if not count:
+        sources = gathered(sky, sources)
     return PathFit.of(sky, sources, explained=not fit.spreads.any() and pairs.tolerates(left))

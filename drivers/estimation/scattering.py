@@ -4,9 +4,12 @@ The covariance is modelled as the sum of the sources, the room's diffuse echoes 
 and fitted by Gaussian maximum likelihood. The elements' gains are divided out first. Their phase
 errors, and what else the model lacks, are the same in every snapshot and never average out, so
 what the fit leaves over sets both the evidence that a source needs and its error bars.
+
+The directions are then aimed by Bhattacharyya's distance, in which an echo that the model lacks
+costs only the logarithm of its power, and so pulls less. That distance would bias the powers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +31,8 @@ NOISE_GAIN = 30.0
 FAULT_GAIN = 10.0
 SPREAD_COST = 0.5  # of a source's
 PROMISING = 1 / 3  # of a source's cost: a step that gains this is followed up, as more may be there
+KEPT_SHARE = 0.1  # of its power: a source that keeps less while it is aimed points anywhere
+SHARP_STARTS = 2  # peaks of Capon's spectrum that are tried as the first source
 POWER, SQUARED_SPREAD, POINTING = 0, 1, slice(2, None)  # the columns of a source
 
 
@@ -38,7 +43,7 @@ class Scene:
         self.sky, self.snapshots, self.size = sky, snapshots, len(coherence)
         self.identity = np.eye(self.size)
         self.data = coherence + FAULT_SHARE * self.identity
-        self.least_cost = np.linalg.slogdet(self.data)[1] + self.size
+        self.log_determinant = np.linalg.slogdet(self.data)[1]
         points = 2 * np.pi * sky.points_wl
         self.baselines_rad = (points[:, None] - points).reshape(-1, 3).T  # (3, N²)
         self.squares = (self.baselines_rad**2).sum(axis=0)
@@ -55,6 +60,7 @@ class Sources:
     scene: Scene
     levels: Floats  # (B,): the backgrounds' shares of an element's power
     rows: Floats  # (L, 2 + P): each source's share of the power, squared spread and pointing
+    aiming: bool = False  # whether the misfit is Bhattacharyya's distance
 
     @property
     def spreads(self) -> Floats:
@@ -92,10 +98,19 @@ class Sources:
         return np.asarray(np.linalg.inv(self.covariance), complex)
 
     @cached_property
+    def _midway(self) -> Complexes:
+        return (self.covariance + self.scene.data) / 2
+
+    @cached_property
     def misfit(self) -> float:
         """The deviance of one snapshot: −2 ln of the likelihood, over that of a perfect model."""
-        cost = np.linalg.slogdet(self.covariance)[1] + np.vdot(self.scene.data, self.inverse).real
-        return max(2 * float(cost - self.scene.least_cost), 0.0)
+        scene, modelled = self.scene, np.linalg.slogdet(self.covariance)[1]
+        if self.aiming:  # scaled to equal the deviance where both are small
+            cost = 2 * (2 * np.linalg.slogdet(self._midway)[1] - modelled - scene.log_determinant)
+        else:
+            surplus = np.vdot(scene.data, self.inverse).real - scene.size
+            cost = modelled - scene.log_determinant + surplus
+        return max(2 * float(cost), 0.0)
 
     def slopes(self) -> Complexes:
         """(B + L·(2 + P), N²): the covariance's derivatives by the levels and then the rows."""
@@ -110,11 +125,12 @@ class Sources:
 
     @cached_property
     def scoring(self) -> tuple[Floats, Floats]:
-        """The log-likelihood's gradient and Fisher's information, for one snapshot."""
+        """The gradient of −misfit / 2, and Fisher's information for one snapshot."""
         size, slopes = self.scene.size, self.slopes()
         whitened = (slopes.reshape(-1, size) @ self.inverse).reshape(-1, size, size)
         turned = whitened.swapaxes(1, 2).reshape(len(slopes), -1)
-        surplus = self.scene.data @ self.inverse - self.scene.identity
+        weight = np.linalg.inv(self._midway) if self.aiming else self.inverse
+        surplus = (self.scene.data - self.covariance) @ weight
         information = (whitened.reshape(len(slopes), -1) @ turned.T).real
         return (turned @ surplus.ravel()).real, information
 
@@ -145,12 +161,8 @@ class Sources:
 
 def fit_sources(scene: Scene, count: int | None) -> Sources:
     """The most that can be believed, and at least one source; or else `count` of them."""
-    sky, size = scene.sky, scene.size
-    most = count or min(size // 2, MOST_SOURCES)
-    beams = sky.quadratic_forms(scene.data) / size**2
-    first = np.array([[0.7 * beams.max(), 0, *sky.nodes[beams.argmax()]]])
-    levels = np.full(len(scene.backgrounds), max(1 - first[0, POWER], 0) / len(scene.backgrounds))
-    believed = fit = _refined(Sources(scene, levels, first))
+    most = count or min(scene.size // 2, MOST_SOURCES)
+    believed = fit = _first_source(scene)
     for _ in range(2 * most):
         wanting = count and len(fit.rows) < count
         steps = [] if wanting else _with_a_spread(fit)
@@ -167,7 +179,29 @@ def fit_sources(scene: Scene, count: int | None) -> Sources:
             believed = fit
         elif before.misfit - fit.misfit < PROMISING * fit.least_gain:
             break
-    return _refined(believed, 1e-3)
+    return _aimed(_refined(believed, 1e-3))
+
+
+def _aimed(fit: Sources) -> Sources:
+    """With the directions, and nothing else, of the nearest model by Bhattacharyya's distance."""
+    rows, aimed = fit.rows.copy(), _refined(replace(fit, aiming=True), 1e-3).rows
+    kept = aimed[:, POWER] > KEPT_SHARE * rows[:, POWER]
+    rows[kept, POINTING] = aimed[kept, POINTING]
+    return replace(fit, rows=rows)
+
+
+def _first_source(scene: Scene) -> Sources:
+    """The best from several starts, as the loudest beam may be that of the echoes together."""
+    sky, backgrounds = scene.sky, len(scene.backgrounds)
+    loud = sky.quadratic_forms(scene.data) / scene.size**2
+    sharp = 1 / sky.quadratic_forms(np.asarray(np.linalg.inv(scene.data), complex))
+    starts = [(loud.argmax(), loud), *((node, sharp) for node in sky.peaks(sharp, SHARP_STARTS))]
+    fits = []
+    for node, powers in starts:
+        share = 0.7 * powers[node]
+        levels = np.full(backgrounds, max(1 - share, 0) / backgrounds)
+        fits.append(_refined(Sources(scene, levels, np.array([[share, 0, *sky.nodes[node]]]))))
+    return min(fits, key=lambda fit: fit.misfit)
 
 
 def _with_another(fit: Sources) -> Sources:
@@ -239,7 +273,8 @@ def _step(fit: Sources, damping: float, widening: int | None = None) -> tuple[So
     rows[:, SQUARED_SPREAD] = np.minimum(rows[:, SQUARED_SPREAD], WIDEST_SPREAD**2)
     if not sky.solid:
         rows[:, POINTING] /= np.maximum(np.linalg.norm(rows[:, POINTING], axis=1), 1)[:, None]
-    return Sources(fit.scene, values[:first], rows), float(step @ (2 * gradient - stiff @ step))
+    promised = float(step @ (2 * gradient - stiff @ step))
+    return replace(fit, levels=values[:first], rows=rows), promised
 
 
 def _hold_on_rim(fit: Sources, gradient: Floats, stiff: Floats) -> None:

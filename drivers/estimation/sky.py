@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.estimation.geometry import Aperture, best_apart, disc_grid, steering
+from drivers.estimation.geometry import Aperture, best_apart, disc_grid, lattice, steering
 from drivers.estimation.least_squares import COSINE_PRIOR_STD
 from solver.arrays import Complexes, Floats, Ints
 
@@ -134,6 +134,23 @@ class Sky:
         if self.solid:
             return np.asarray(across * np.arctan2(length, vector[2]) / (np.pi * max(length, 1e-12)))
         return across / max(length, 1)
+
+    def mean_in_view(self, parameters: Floats, covariance: Floats) -> Floats:
+        """(P,): the mean direction of a Gaussian in the cosines, cut off at the horizon.
+
+        Near the horizon a small error in a cosine is a large angle, so the peak is a poor guess.
+        """
+        if self.solid:
+            return parameters
+        draws = lattice([np.linspace(-4, 4, 41)] * self.size)
+        variances, axes = np.linalg.eigh(covariance)
+        cosines = parameters + draws @ (axes * np.sqrt(np.maximum(variances, 0))).T
+        heights = np.sqrt(np.maximum(1 - (cosines**2).sum(axis=1), 0))
+        weights = np.exp(-(draws**2).sum(axis=1) / 2) * (heights > 0)
+        if not weights.any():
+            return parameters
+        across = weights @ cosines
+        return np.asarray(across / np.hypot(np.linalg.norm(across), weights @ heights))
 
     def tangents(self, parameters: Floats) -> Floats:
         """(L, P, 3): the derivatives of `vectors`."""

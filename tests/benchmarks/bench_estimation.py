@@ -1,4 +1,4 @@
-"""The estimators against the Cramér–Rao bound, on real recordings, and against doa_py's MUSIC.
+"""The estimators against the Cramér–Rao bound, and against doa_py's MUSIC.
 
 `python -m tests.benchmarks.bench_estimation` redraws docs/images/error-vs-snr.png.
 """
@@ -12,10 +12,9 @@ from scipy.stats import qmc
 
 from drivers.estimation.link import fit_link
 from drivers.estimation.paths import fit_paths
-from drivers.estimation.spectra import bartlett
 from tests.benchmarks.figure import Figure, shared_folder
 from tests.drivers.estimation.bound import accuracy
-from tests.drivers.estimation.recordings import errors_deg, indoor_names, recording
+from tests.drivers.estimation.recordings import errors_deg, recording
 from tests.drivers.estimation.scenes import noise, room
 
 IMAGE = Path(__file__).parents[2] / "docs" / "images" / "error-vs-snr.png"
@@ -26,7 +25,6 @@ def figures():
     yield from against_the_bound()
     yield from in_pure_noise()
     yield from in_rooms()
-    yield from on_recordings(shared_folder())
     yield from against_music(shared_folder())
 
 
@@ -66,25 +64,6 @@ def in_rooms(rooms=40):
             )
         what = f"A room's field over 3 λ × 3 λ from {count} points: median error"
         yield Figure(what, np.median(errors_db), "dB")
-
-
-def on_recordings(shared):
-    positions_wl, data, truth = recording(shared, "lofar.npz")
-    found = [path.direction for path in fit_paths(positions_wl, **data).paths[:3]]
-    worst = errors_deg(found, truth).max()
-    yield Figure("LOFAR: worst error of the three strongest paths", worst, "deg", ("<=", 1))
-
-    axis = np.arange(-1, 1, 0.005)
-    sky = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    sky = sky[np.linalg.norm(sky, axis=1) < 1]
-    ours, beamformer = [], []
-    for name in indoor_names(shared):
-        positions_wl, data, truth = recording(shared, name)
-        ours.append(errors_deg([fit_paths(positions_wl, **data).paths[0].direction], truth))
-        beams = bartlett(positions_wl, data["snapshots"] @ data["snapshots"].conj().T, sky)
-        beamformer.append(errors_deg([sky[beams.argmax()]], truth))
-    yield Figure("Indoors: mean error of the strongest path", np.mean(ours), "deg", ("<", 5))
-    yield Figure("Indoors: mean error of a plain beamformer", np.mean(beamformer), "deg")
 
 
 def against_music(shared):

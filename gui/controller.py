@@ -1,69 +1,58 @@
 """Everything that the app can be asked to do. No method here waits, and none touches Qt.
 
-The window reads the attributes on its timer, so no thread ever calls into it.
+The bench is driven from a process of its own, so that nothing there can hold up the window. Orders
+go down a pipe, and a thread folds the news into attributes that the window reads on its timer.
 """
 
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from gui.faults import devices_named, explained
-from gui.feed import Feed
-from gui.pacing import Pacer
-from gui.recording import recording
-from gui.sources import Opened, open_bench, open_source
-from gui.worker import Worker
-from hil import SilenceError
-from hil.bench.load import override
+from gui.backstage import host
+from gui.backstage.news import (
+    COMPARING,
+    RECORDED_TASKS,
+    RUNNING,
+    SCANNING,
+    Amendment,
+    News,
+    Standing,
+)
+from gui.backstage.pacing import DEFAULT_SPEEDUP
+from gui.faults import Fault, fault_of
+from gui.sources import Opened
 from hil.bench.model import Bench, End
 from hil.errors import InputError
-from hil.loop import events
-from hil.loop.compilation import ensure_compiled
-from hil.pictures.views.link import measured_sinr_db
-from hil.pictures.views.state import RunState
+from hil.pictures.views.state import LogLine, fold
 from hil.pictures.views.timeline import Timeline
-from hil.procedures.calibrate import calibrate, require_calibratable, uncalibrated
-from hil.records.folder import new_run_folder
-from hil.station.session import Session, adjusted
+from hil.station.session import adjusted
 
-POLL_S = 0.05
-SPLITTER_REQUEST = (
-    "Feed every receive channel from the first transmit channel, through an attenuator, a "
-    "splitter and cables of equal length."
-)
-ABOUT_TO_ACT = (events.CycleStarted, events.Progress, events.MoveStarted)
+LOST = "The process that drives the bench ended without warning."
 
 
-@dataclass(frozen=True, eq=False)
-class Fault:
-    text: str
-
-
-class Controller:
-    def __init__(self, opened: Opened, *, seed: int = 0, runs: Path = Path("runs")) -> None:
-        self.opened, self.settings = opened, opened.start.settings
+class Controller(Standing):
+    def __init__(
+        self,
+        opened: Opened,
+        *,
+        seed: int = 0,
+        runs: Path = Path("runs"),
+        plugin_files: Sequence[Path] = (),
+    ) -> None:
+        super().__init__(opened.start.settings, run_folder=opened.folder)
+        self.opened, self.state = opened, opened.start
         self.cycles: int | None = None
+        self.speedup: float | None = DEFAULT_SPEEDUP
         self.fault: Fault | None = None
-        self.failed_devices: frozenset[str] = frozenset()
         self.unsilenced: dict[str, str] = {}  # each radio's error, until it is acknowledged
-        self.request: str | None = None  # what a job is waiting for the user to do
-        self.homed = self.paused = False
-        self.run_folder: Path | None = None
-        self._seed, self._runs = seed, runs
-        self._feed = Feed(opened.start)
-        self._worker = Worker(self.report, self._tidy)
-        self.pacer = Pacer(self._worker.stop_asked)
-        self._session: Session | None = None
-        self._interferer: tuple[float, float] | None = None
-        self._compiler: threading.Thread | None = None
+        self._seed, self._runs, self._plugin_files = seed, runs, plugin_files
+        self._state_lock = threading.Lock()
         self._shutting_down = False
-
-    @property
-    def state(self) -> RunState:
-        return self._feed.state
+        self._launch()
 
     @property
     def timeline(self) -> Timeline | None:
@@ -71,86 +60,79 @@ class Controller:
 
     @property
     def task(self) -> str | None:
-        return "Stopping" if self._worker.stopping else self._worker.task
+        """What is under way, from the moment that it is asked for."""
+        order, task = self._expected
+        return task if self.orders_heard < order else self.job
 
     @property
     def running(self) -> bool:
-        return self.task == "Running"
+        return self.task in RECORDED_TASKS
 
     @property
     def ready(self) -> bool:
         """Whether the devices can be given a job."""
-        return self._worker.idle and self.timeline is None
-
-    @property
-    def compiling(self) -> bool:
-        return self._compiler is not None and self._compiler.is_alive()
-
-    @property
-    def connected(self) -> bool:
-        return self._session is not None
+        return self.task is None and self.opened.usable
 
     @property
     def can_place_interferer(self) -> bool:
         bench = self.state.bench
         has_one = bench.interferer is not None or bench.simulation.world == "paper"
-        return bench.simulated and has_one and self.timeline is None
+        return bench.simulated and has_one and self.opened.usable and not bench.simulation.field
 
     def open(self, source: str | Path) -> None:
-        self._begin("Opening", lambda: self._adopt(open_source(source, self._seed)))
+        self._begin("Opening", "open", source)
 
     def use_bench(self, bench: Bench, path: Path | None) -> bool:
-        """False while a job is under way."""
-        if self.task:
-            return False
-        opened = partial(open_bench, bench, path or self.opened.path, self._seed)
-        self._begin("Opening", lambda: self._adopt(opened()))
-        return True
+        """False while a job is under way, as for `scan` and `compare`."""
+        return self._begin("Opening", "use_bench", bench, path)
+
+    def use_field(self, path: Path) -> None:
+        self._drive("Opening", "use_field", path)
 
     def seek(self, step: int) -> None:
         if self.timeline and not self.task:
-            self._feed.reset(self.timeline.state_at(step))
+            self.state = self.timeline.state_at(step)
 
     def toggle_connection(self) -> None:
-        if self.connected:
-            self._begin("Disconnecting", self._disconnect)
-        else:
-            self._drive("Connecting", lambda _: None)
+        self._drive("Disconnecting" if self.connected else "Connecting", "toggle_connection")
 
     def home(self) -> None:
-        self._drive("Homing", Session.home)
+        self._drive("Homing", "home")
 
     def jog(self, end: End, antenna: int, **target: Any) -> None:
-        self._drive("Moving", lambda session: session.jog(end, antenna, **target))
+        self._drive("Moving", "jog", end, antenna, target)
 
     def measure(self) -> None:
-        self._drive("Measuring", self._measure)
+        self._drive("Measuring", "measure")
 
     def calibrate(self, path: Path) -> None:
-        if self.ready:
-            self._begin("Calibrating", partial(self._calibrate, path))
+        self._drive("Calibrating", "calibrate", path)
+
+    def scan(self, step_mm: float | None = None) -> bool:
+        return self._drive(SCANNING, "scan", step_mm)
+
+    def compare(self, methods: Sequence[str], repeats: int) -> bool:
+        return self._drive(COMPARING, "compare", methods, repeats)
+
+    def export_figures(self, out: Path) -> None:
+        self._begin("Drawing", "export_figures", out)
 
     def answer(self) -> None:
         """The user has done what `request` asked."""
-        self.request = None
+        self._order("answer")
 
     def start(self) -> None:
-        if self.ready or self.running:
-            self.paused = False
-            self._tell_run(Session.resume)
+        self._proceed("resume")
 
     def pause(self) -> None:
         if self.running:
-            self.paused = True
-            self._tell_run(Session.pause)
+            self._proceed("pause")
 
     def step(self) -> None:
-        if self.ready or self.running:
-            self.paused = True
-            self._tell_run(Session.step)
+        self._proceed("step")
 
     def stop(self) -> None:
-        self._worker.stop(self._halt)
+        self._order("stop", task="Stopping")
 
     def adjust(self, **changes: Any) -> None:
         """Change the `Settings` of the next cycle, or else say why not and keep the old ones."""
@@ -159,34 +141,24 @@ class Controller:
             adjusted(self.opened.start.bench, wanted, self.opened.name)
         except InputError as error:
             self.report(error)
-            return
-        self.settings = wanted
-        if session := self._session:
-            session.settings = wanted
+        else:
+            self._order("adjust", changes)
 
     def adjusted_bench(self) -> Bench:
         return adjusted(self.opened.start.bench, self.settings, self.opened.name)
 
-    def place_interferer(self, u: float, v: float) -> None:
-        self._interferer = u, v
-        if session := self._session:
-            session.devices.place_interferer(self._interferer)
-        self._feed.say(f"Interferer placed at u = {u:.2f}, v = {v:.2f}.")
+    def set_speedup(self, speedup: float | None) -> None:
+        self.speedup = speedup
+        self._order("set_speedup", speedup)
 
-    def prepare_solver(self) -> threading.Thread:
-        """Apart from the worker, so that neither a stop nor a quit waits for the compiler."""
-        if self._compiler is None:
-            compile_ = partial(ensure_compiled, self._feed.say)
-            self._compiler = threading.Thread(target=compile_, name="Compiling", daemon=True)
-            self._compiler.start()
-        return self._compiler
+    def place_interferer(self, u: float, v: float) -> None:
+        self._order("place_interferer", u, v)
+
+    def prepare_solver(self) -> None:
+        self._order("prepare_solver")
 
     def report(self, error: BaseException) -> None:
-        self.fault = Fault(explained(error))
-        self._feed.say(self.fault.text, "error")
-        self.failed_devices |= devices_named(error, self.state.bench)
-        if isinstance(error, SilenceError):
-            self.unsilenced = self.unsilenced | {error.device: str(error)}
+        self._take(fault_of(error))
 
     def acknowledge_unsilenced(self) -> None:
         self.unsilenced = {}
@@ -196,119 +168,79 @@ class Controller:
 
     def shut_down(self) -> bool:
         """Call this until it is true: the devices are then released, and the run is on disk."""
-        if not self._shutting_down:
-            self._shutting_down = True
-            self.stop()
-        if self.connected:
-            self._worker.begin("Disconnecting", self._disconnect)
-        return self._worker.idle and not self.connected
+        if not self._shutting_down and self._listener.is_alive():
+            self._order(host.QUIT, task="Stopping")
+        self._shutting_down = True
+        return not self._listener.is_alive()
 
-    def _begin(self, task: str, job: Callable[[], object]) -> None:
-        if self._worker.idle and not self._shutting_down:
-            self.fault = None
-            self._worker.begin(task, job)
-
-    def _drive(self, task: str, job: Callable[[Session], object]) -> None:
-        if self.ready:
-            self._begin(task, lambda: job(self._connect()))
-
-    def _tell_run(self, order: Callable[[Session], None]) -> None:
-        if not self.running:
-            self._drive("Running", self._run)
-        elif session := self._session:
-            order(session)
-
-    # What follows runs on the worker's threads.
-
-    def _halt(self) -> None:
-        self.homed = False
-        if session := self._session:
-            session.stop()
-
-    def _adopt(self, opened: Opened) -> None:
-        self._disconnect()
-        self.settings, self._interferer = opened.start.settings, None
-        self.failed_devices = frozenset()
-        self._feed.reset(opened.timeline.state_at(-1) if opened.timeline else opened.start)
-        self.opened = opened
-
-    def _connect(self, bench: Bench | None = None) -> Session:
-        if bench or self.failed_devices:
-            self._disconnect()
-        session = self._session
-        if session is None:
-            self.failed_devices = frozenset()
-            bench = bench or self.adjusted_bench()
-            session = Session(bench, seed=self._seed, subscribers=[self._hear])
-            session.open()
-            self._session = session
-            self._feed.amend(devices=session.devices_described, transmitting=False)
-            self._feed.say("Connected.")
-            for warning in session.devices.warnings:
-                self._feed.say(warning, "warning")
-            if self._interferer:
-                session.devices.place_interferer(self._interferer)
-        session.speedup, session.settings = self.pacer.speedup, self.settings
-        self._worker.check()
-        return session
-
-    def _disconnect(self) -> None:
-        session, self._session, self.homed = self._session, None, False
-        self._worker.await_halt()
-        if session:
-            session.close()
-
-    def _run(self, session: Session) -> None:
-        compiler = self.prepare_solver()
-        while compiler.is_alive():
-            compiler.join(POLL_S)
-            self._worker.check()
-        (session.step if self.paused else session.resume)()
-        self.run_folder = new_run_folder(self._runs)
-        bench = self.adjusted_bench()
-        with recording(session, bench, self.run_folder, self.cycles) as summary:
-            self._feed.say(summary)
-            session.run(self.cycles)
-
-    def _measure(self, session: Session) -> None:
-        measurement = session.measure()
-        sinr_db = measured_sinr_db([measurement])[0]
-        if measurement.reading is None:
-            self._feed.say("No pilot was found. Check the cables and the power.", "warning")
+    def _proceed(self, how: Literal["resume", "pause", "step"]) -> None:
+        if self.running:
+            self._order("proceed", how, self.cycles, False)
         else:
-            self._feed.say(f"SINR {sinr_db:.1f} dB." if sinr_db == sinr_db else "Pilots found.")
+            self._drive(RUNNING, "proceed", how, self.cycles, True)
 
-    def _calibrate(self, path: Path) -> None:
-        require_calibratable(self.state.bench)
+    def _drive(self, task: str, order: str, *arguments: object) -> bool:
+        return self.opened.usable and self._begin(task, order, *arguments)
+
+    def _begin(self, task: str, order: str, *arguments: object) -> bool:
+        if self.task:
+            return False
+        self.fault = None
+        self._order(order, *arguments, task=task)
+        return True
+
+    def _order(self, name: str, *arguments: object, task: str | None = None) -> None:
+        if self._shutting_down:
+            return
+        if not self._listener.is_alive():
+            self._launch()
+        self._orders_sent += 1
+        if task:
+            self._expected = self._orders_sent, task
+        with suppress(OSError):  # the listener reports it
+            self._pipe.send((name, arguments))
+
+    def _launch(self) -> None:
+        self.orders_heard = self._orders_sent = 0
+        self._expected: tuple[int, str | None] = 0, None
+        self._pipe = host.launch(self._plugin_files)
+        start = replace(self.opened.start, settings=self.settings)
+        opened = replace(self.opened, start=start, timeline=None)
+        self._pipe.send((opened, self._seed, self._runs, self.speedup))
+        self._listener = threading.Thread(target=self._listen, args=[self._pipe], daemon=True)
+        self._listener.start()
+
+    def _listen(self, pipe: Connection) -> None:
         try:
-            session = self._connect(uncalibrated(self.adjusted_bench()))
-            calibrate(session, path, self._await_splitter)
+            while (message := pipe.recv()) != host.QUIT:
+                news, changes = message
+                for item in news:
+                    self._take(item)
+                vars(self).update(changes)
+        except Exception:
+            self._mourn()
         finally:
-            self._disconnect()  # the next connection loads the calibration
-        bench = override(self.adjusted_bench(), {"receiver.calibration": str(path)})
-        self._adopt(open_bench(bench, self.opened.path, self._seed))
-        self._feed.say(f"Calibrated: {path}. Reconnect the antennas, and save the bench.")
+            pipe.close()  # if the process still lives, this makes it release the devices
+            self._expected = 0, None
+            vars(self).update(vars(Standing(self.settings, run_folder=self.run_folder)))
 
-    def _await_splitter(self) -> None:
-        self.request = SPLITTER_REQUEST
-        while self.request:
-            self._worker.stop_asked.wait(POLL_S)
-            self._worker.check()
+    def _mourn(self) -> None:
+        on_air = (self.connected or self.task) and not self.state.bench.simulated
+        remedy = "What it recorded is kept, and `fluidhil run --resume` carries it on."
+        self._take(Fault(f"{LOST} {remedy}", "the bench" if on_air else None))
+        self._take(Amendment({"progress": None, "target": None, "transmitting": bool(on_air)}))
 
-    def _hear(self, event: events.Event) -> None:
-        if isinstance(event, ABOUT_TO_ACT):
-            self._worker.check()  # a job forgets a stop that came just before it began
-        if isinstance(event, events.Moving):
-            self.homed = True
-        self._feed.take(event)
-        if session := self._session:
-            self.pacer.follow(session, event)
-
-    def _tidy(self) -> None:
-        self.paused, self.request = False, None
-        self._feed.amend(progress=None, target=None)
-        if self.failed_devices:
-            self._disconnect()
-        elif session := self._session:
-            session.resume()
-            self.homed = self.homed and not self._worker.stop_asked.is_set()
+    def _take(self, news: News) -> None:
+        with self._state_lock:
+            match news:
+                case Opened(start=start, timeline=timeline):
+                    self.state = timeline.state_at(-1) if timeline else start
+                    self.opened = news
+                case Amendment(changes):
+                    self.state = replace(self.state, **changes)
+                case Fault(text, unsilenced):
+                    self.fault, self.state = news, fold(self.state, LogLine("error", text))
+                    if unsilenced:
+                        self.unsilenced = self.unsilenced | {unsilenced: text}
+                case _:
+                    self.state = fold(self.state, news)

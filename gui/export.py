@@ -5,16 +5,26 @@ import io
 from itertools import zip_longest
 
 import numpy as np
-from PyQt5.QtCore import QBuffer, QIODevice
-from PyQt5.QtGui import QImage
+from PyQt5.QtCore import QBuffer, QIODevice, QRect, Qt
+from PyQt5.QtGui import QColor, QImage, QPainter
 from PyQt5.QtWidgets import QGraphicsItem, QWidget
 
-from gui.plot import Columns, Plot
+from gui import theme
+from gui.plot import LINE_PIXELS, Columns, Plot, small_font
+
+SCALE = 2
 
 
-def png_bytes(widget: QWidget, scale: int = 2) -> bytes:
-    image = QImage(widget.size() * scale, QImage.Format_RGB32)
-    image.setDevicePixelRatio(scale)
+def png_bytes(widget: QWidget, mark: str = "") -> bytes:
+    """`mark` is written in a strip below it."""
+    strip = QRect(0, widget.height(), widget.width(), LINE_PIXELS if mark else 0)
+    image = QImage(widget.rect().united(strip).size() * SCALE, QImage.Format_RGB32)
+    image.setDevicePixelRatio(SCALE)
+    with QPainter(image) as painter:
+        painter.fillRect(strip, QColor(theme.YELLOW))
+        painter.setFont(small_font())
+        painter.setPen(QColor("black"))
+        painter.drawText(strip, Qt.AlignmentFlag.AlignCenter, mark)
     plots = [widget] if isinstance(widget, Plot) else widget.findChildren(Plot)
     cached = {item: item.cacheMode() for plot in plots for item in plot.scene().items()}
     for item in cached:
@@ -28,12 +38,12 @@ def png_bytes(widget: QWidget, scale: int = 2) -> bytes:
     return encoded.data().data()
 
 
-def csv_text(columns: Columns) -> str:
+def csv_text(columns: Columns, *, simulated: bool) -> str:
     """A missing value, or the end of a short column, is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(columns)
+    writer.writerow([*columns, "simulated"])
     values = (np.asarray(column, float).ravel().tolist() for column in columns.values())
     for line in zip_longest(*values, fillvalue=np.nan):
-        writer.writerow(f"{value:.9g}" if value == value else "" for value in line)
+        writer.writerow(f"{value:.9g}" if value == value else "" for value in (*line, simulated))
     return text.getvalue()

@@ -1,8 +1,20 @@
 """Failures in words that a user can act on."""
 
 import traceback
+from dataclasses import dataclass
 
+from hil import SilenceError
 from hil.bench.model import Bench
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    text: str
+    unsilenced: str | None = None  # a radio that may still be transmitting
+
+
+def fault_of(error: BaseException) -> Fault:
+    return Fault(explained(error), error.device if isinstance(error, SilenceError) else None)
 
 
 def devices_named(error: BaseException, bench: Bench) -> set[str]:

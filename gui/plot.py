@@ -34,10 +34,13 @@ class Picture(pg.ImageItem):
         self.setLookupTable(pg.colormap.get(theme.COLOUR_MAP).getLookupTable(nPts=255))
         self.setZValue(-10)
 
-    def show_grid(self, values: Floats, levels: tuple[float, float], corners: ArrayLike) -> None:
+    def show_grid(
+        self, values: Floats, levels: tuple[float, float], corners: ArrayLike, lone_cell: float = 1
+    ) -> None:
         """`values` is (y, x), and `corners` holds its first and last points."""
         first, last = np.asarray(corners, float)
         cell = (last - first) / np.maximum(np.array(values.shape[::-1]) - 1, 1)
+        cell = np.where(cell > 0, cell, lone_cell)
         self.setImage(values.astype(np.float32), levels=levels)
         self.setRect(QRectF(*(first - cell / 2), *(last - first + cell)))
 

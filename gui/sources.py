@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from hil.bench.load import is_preset, load_bench, preset_path
 from hil.bench.model import Bench
+from hil.bench.unfinished import unfinished_bench
 from hil.errors import InputError
 from hil.loop.events import RunStarted
 from hil.pictures.views.state import RunState, initial_state
@@ -19,6 +21,23 @@ class Opened:
     start: RunState
     path: Path | None = None  # of the bench file
     timeline: Timeline | None = None
+    folder: Path | None = None  # of a recorded run
+    unfinished: dict[str, Any] | None = None  # the tables of a file that cannot be used yet
+
+    @property
+    def usable(self) -> bool:
+        return self.timeline is None and self.unfinished is None
+
+    @property
+    def kind(self) -> str:
+        """How far its figures are to be believed, in a word or two."""
+        bench = self.start.bench
+        if self.unfinished is not None:
+            return "UNFINISHED"
+        kind = "EMULATED" if bench.emulated else "HARDWARE"
+        if bench.simulated:
+            kind = "SIMULATED" if bench.in_process else "SIMULATED RADIOS"
+        return f"RECORDED, {kind}" if self.timeline else kind
 
 
 def is_run(source: str | Path) -> bool:
@@ -31,7 +50,13 @@ def open_source(source: str | Path, seed: int) -> Opened:
         events = read_events(Path(source), iq=True)
         return replace(preview, timeline=Timeline(preview.start, events))
     path = preset_path(str(source).lower()) if is_preset(source) else Path(source).resolve()
-    return open_bench(load_bench(source), path, seed)
+    try:
+        return open_bench(load_bench(source), path, seed)
+    except InputError:
+        if (found := unfinished_bench(path)) is None:
+            raise
+    tables, stand_in = found
+    return replace(open_bench(stand_in, path, seed), unfinished=tables)
 
 
 def open_bench(bench: Bench, path: Path | None, seed: int) -> Opened:
@@ -50,4 +75,4 @@ def run_preview(folder: str | Path) -> Opened:
     if started is None:
         raise InputError(folder, "This run ended before it recorded anything.", "Open another.")
     start = initial_state(started.bench, known_tbs(started.bench, started.seed))
-    return Opened(path.resolve().name, start, timeline=Timeline(start, ()))
+    return Opened(path.resolve().name, start, timeline=Timeline(start, ()), folder=path)

@@ -62,9 +62,7 @@ class RunBar(View):
         self.start_button.setText("▶ Resume" if paused else "▶ Start")
         self.pause_button.setEnabled(controller.running and not paused)
         self.step_button.setEnabled(ready or paused)
-        bench = state.bench
-        kind = "SIMULATED" if bench.simulated else "EMULATED" if bench.emulated else "HARDWARE"
-        self.kind.setText(f"RECORDED, {kind}" if controller.timeline else kind)
+        self.kind.setText(controller.opened.kind)
         if self.changed("light", light := self._light(state)):
             self.light.setText(light)
             self.light.setStyleSheet(f"{LIGHTS[light]}; font-weight: bold; border-radius: 3px")
@@ -83,19 +81,19 @@ class RunBar(View):
 
     def _activity(self, state: RunState) -> str:
         controller, task = self._controller, self._controller.task
-        if controller.compiling and task in (None, "Running"):
+        if controller.compiling and (task is None or controller.running):
             return "Preparing the solver…"
         if task is None:
             if controller.timeline and state.cycle and not state.outcome:
                 return _run_activity(state, paused=False)
             return f"Run {state.outcome}" if state.outcome else "Ready"
-        if task != "Running" or state.outcome or not state.cycle:
+        if not controller.running or state.outcome or not (state.cycle or state.job):
             return f"{task}…"
         return _run_activity(state, paused=controller.paused)
 
 
 def _run_activity(state: RunState, *, paused: bool) -> str:
-    progress, text = state.progress, f"Cycle {state.cycle}"
+    progress, text = state.progress, state.job.kind.capitalize() if state.job else f"Cycle {state.cycle}"
     if progress:
         text += f": {progress.phase}"
     elif state.results and state.results[-1].cycle == state.cycle:

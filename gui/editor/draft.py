@@ -13,8 +13,10 @@ import tomlkit
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from hil.bench.load import bench_data, bench_toml, parse_bench
+from hil.bench.devices import table_models
+from hil.bench.load import bench_toml, parse_bench
 from hil.bench.model import Bench
+from hil.bench.unfinished import lacks_address
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import MAX_TOML_BYTES, parse_toml
@@ -42,10 +44,9 @@ class Section:
 
 
 class Draft:
-    def __init__(self, bench: Bench, path: Path | None) -> None:
-        self.data = bench_data(bench)
+    def __init__(self, tables: dict[str, Any], path: Path | None) -> None:
+        self.data, self._original = copy.deepcopy(tables), tables
         self.path = path
-        self._original = copy.deepcopy(self.data)
 
     def sections(self) -> list[Section]:
         """Every table that the bench has or could have, each before its own tables."""
@@ -61,10 +62,16 @@ class Draft:
             table = table[step] if isinstance(step, int) else table.setdefault(step, {})
         if text.strip():
             table[key] = _value(text, section.fields[key])
+            if key == "driver" and (own := self._own(section.place[:-1], section.place[-1])):
+                for other in table.keys() - own.model_fields.keys():
+                    del table[other]  # the form could no longer show it
             return
         table.pop(key, None)
         if not table and section.place and not self.can_remove(section.place):
             self.remove(section.place)
+
+    def lacks_address(self, place: Place) -> bool:
+        return len(place) == 2 and is_named(place[:1]) and lacks_address(self._table(place))
 
     def can_remove(self, place: Place) -> bool:
         return len(place) > 1 and place[-2] in NEW_ENTRIES
@@ -90,7 +97,7 @@ class Draft:
 
     def save(self, bench: Bench, path: Path) -> None:
         write_atomically(path, self._patched_text(bench, path) or bench_toml(bench))
-        self.path, self._original = path, bench_data(bench)
+        self.path, self._original = path, copy.deepcopy(self.data)
 
     def _patched_text(self, bench: Bench, path: Path) -> str | None:
         """The file as it was, comments and all, with only the changes. None if that misreads."""
@@ -98,7 +105,7 @@ class Draft:
             return None
         try:
             document = tomlkit.parse(read_text(self.path, MAX_TOML_BYTES))
-            _patch(document, self._original, bench_data(bench))
+            _patch(document, self._original, self.data)
             text = tomlkit.dumps(document)
             return text if parse_bench(parse_toml(text, path), path, path.parent) == bench else None
         except (InputError, LookupError, TypeError, ValueError):
@@ -110,6 +117,12 @@ class Draft:
             table = table[step] if isinstance(step, int) else (table or {}).get(step)
         return table
 
+    def _own(self, collection: Place, name: str | int) -> type[BaseModel] | None:
+        """The keys of a radio or a rig are those of its driver."""
+        if not is_named(collection):
+            return None
+        return table_models(str(collection[-1])).get(self.text((*collection, name), "driver"))
+
     def _sections(self, place: Place, model: type[BaseModel]) -> Iterator[Section]:
         yield Section(place, model)
         for key, field in model.model_fields.items():
@@ -118,7 +131,7 @@ class Draft:
                 yield Section(below, None)
                 entries = self._table(below) or ()
                 for name in entries if is_named(below) else range(len(entries)):
-                    yield from self._sections((*below, name), inner)
+                    yield from self._sections((*below, name), self._own(below, name) or inner)
             elif inner:
                 yield from self._sections(below, inner)
 
@@ -133,7 +146,10 @@ def as_text(value: object) -> str:
     return f"{value:.15g}" if isinstance(value, float) else json.dumps(value)
 
 
-def choices(field: FieldInfo) -> tuple[str, ...]:
+def choices(section: Section, key: str) -> tuple[str, ...]:
+    if key == "driver":
+        return tuple(table_models(str(section.place[0])))
+    field = section.fields[key]
     if field.annotation is bool:
         return "true", "false"
     return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pydantic.fields import FieldInfo
 from PyQt5.QtCore import Qt
@@ -33,7 +34,7 @@ Use = Callable[[Bench, Path | None], bool]
 class BenchEditor(QDialog):
     """`use` takes the edited bench, with its file if it was saved, or else returns False."""
 
-    def __init__(self, parent: QWidget, bench: Bench, path: Path | None, use: Use) -> None:
+    def __init__(self, parent: QWidget, tables: dict[str, Any], path: Path | None, use: Use) -> None:
         super().__init__(parent)
         self._use = use
         self.setWindowTitle("Edit the bench")
@@ -46,7 +47,7 @@ class BenchEditor(QDialog):
         self.verdict.setMinimumHeight(36)
         self.apply_button = button("Use without saving", self._apply)
         self.save_button = button("Save as…", self._ask_where, name="primary")
-        self._draft = Draft(bench, path)
+        self._draft = Draft(tables, path)
         self._valid: Bench | None = None
         self._items: dict[Place, QTreeWidgetItem] = {}
         self._sections: dict[Place, Section] = {}
@@ -59,6 +60,8 @@ class BenchEditor(QDialog):
         self.setLayout(column((panes, 1), self.verdict, buttons, margin=8))
         self.resize(860, 600)
         self._list_sections(())
+        lacking = (place for place in self._sections if self._draft.lacks_address(place))
+        self.select(next(lacking, ()))
 
     def select(self, place: Place) -> None:
         self.tree.setCurrentItem(self._items[place])
@@ -106,7 +109,7 @@ class BenchEditor(QDialog):
         text = self._draft.text(section.place, key)
         default = "" if field.is_required() else as_text(field.default)
         edit = partial(self._edit, section, key)
-        if options := choices(field):
+        if options := choices(section, key):
             box = QComboBox()
             box.addItems(options)
             box.setCurrentIndex(box.findText(text or default))
@@ -119,7 +122,7 @@ class BenchEditor(QDialog):
 
     def _edit(self, section: Section, key: str, text: str) -> None:
         self._draft.set_text(section, key, text)
-        self._recheck()
+        self._list_sections(section.place) if key == "driver" else self._recheck()
 
     def _add(self, collection: Place, name: str) -> None:
         if name or not is_named(collection):

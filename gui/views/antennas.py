@@ -180,10 +180,11 @@ class AntennasView(View):
 
     def _draw_states(self, state: RunState) -> None:
         states = state.bench.end(self.end).each_antenna[self.antenna].states
-        self.states.setVisible(bool(states))
-        if states:
+        self.states.setVisible(bool(states) and not state.by_measurement)  # or it has the centre
+        if states and not state.by_measurement:
             sinr_db = state_sinr_db(state.sounded, self.end, self.antenna, len(states))
-            self.states.show_bars(sinr_db, state.layout.pose(self.end).states[self.antenna])
+            in_use = state.layout.pose(self.end).states[self.antenna]
+            self.states.show_bars(sinr_db, in_use, state.sinr_typical_db)
             self.states.set_caption(f"States of antenna {self.antenna}")
 
     def _columns(self) -> Columns:

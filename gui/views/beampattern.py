@@ -9,14 +9,11 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from gui import theme
 from gui.colour_bar import ColourBar, with_colour_bar
 from gui.plot import Floats, Plot
-from gui.views.measured import SinrBars
 from gui.views.sky import CACHED, NOWHERE, Sky, direction_text
 from gui.views.view import View
 from gui.widgets import column, label, yielding
-from hil.loop.territory import same_layout
 from hil.loop.values import Layout
 from hil.pictures.views import patterns
-from hil.pictures.views.link import measured_sinr_db
 from hil.pictures.views.patterns import Cut, Pattern
 from hil.pictures.views.state import RunState
 
@@ -92,7 +89,6 @@ class BeampatternView(View):
         self.fluid, self.fixed = Sky("Receive pattern"), Sky("Fixed array")
         self.transmit = Sky("Transmit pattern")
         self.cut = NullCut()
-        self.tried = SinrBars("Measured SINR of each layout tried", "Layout, in the order tried")
         self.readout = yielding(label(muted=True))
         self._bar = ColourBar("Gain over one antenna (dB)", top=40)
         self._patterns: dict[Sky, Pattern] = {}
@@ -101,9 +97,7 @@ class BeampatternView(View):
         self._placed_at = NOWHERE
         self._levels = (-SKY_RANGE_DB, 0.0)
         skies = with_colour_bar(self._bar, self.fluid, self.fixed, self.transmit)
-        self.setLayout(
-            column((skies, 13), self.readout, (self.cut, 7), (self.tried, 12), spacing=2)
-        )
+        self.setLayout(column((skies, 13), self.readout, (self.cut, 7), spacing=2))
         for sky in (self.fluid, self.fixed, self.transmit):
             sky.hovered.connect(partial(self._hover, sky))
         self.fluid.dragged.connect(self._drag)
@@ -113,7 +107,6 @@ class BeampatternView(View):
         layout = self.preview or state.layout
         if self.changed("bench", state.bench):
             self._placed_at = NOWHERE
-        if self.changed("panels", state.bench, state.by_measurement):
             self._arrange(state)
         if self.changed("marks", state.bench, state.belief, state.plan, self.can_place):
             self._draw_marks(state)
@@ -123,24 +116,17 @@ class BeampatternView(View):
             if not self.transmit.isHidden():
                 self._draw_pattern(self.transmit, state, layout)
             self._write_readout()
-        if state.by_measurement and self.changed("tried", state.bench, state.sounded, layout):
-            here = (n for n, m in enumerate(state.sounded) if same_layout(m.layout, layout))
-            self.tried.show_bars(measured_sinr_db(state.sounded), next(here, None))
 
     def _arrange(self, state: RunState) -> None:
-        bench, modelled = state.bench, not state.by_measurement
-        sends = modelled and not all(antenna.fixed for antenna in bench.transmitter.antennas)
-        for widget in (self.fixed, self.cut, self._bar):
-            widget.setVisible(modelled)
+        sends = not all(antenna.fixed for antenna in state.bench.transmitter.antennas)
         self.transmit.setVisible(sends)
-        self.tried.setVisible(not modelled)
         poses = (state.fixed.receiver, state.fixed.transmitter)[: 1 + sends]
         top_db = max(patterns.even_pattern(pose.positions_m, 1).peak_db for pose in poses)
         self._levels = (top_db - SKY_RANGE_DB, top_db)
         self._bar.set_scale(self._levels)
 
     def _draw_marks(self, state: RunState) -> None:
-        found = patterns.marks(state.scene) if state.scene and not state.by_measurement else None
+        found = patterns.marks(state.scene) if state.scene else None
         for sky in (self.fluid, self.fixed, self.transmit):
             if found is None:
                 sky.show_marks()
@@ -162,11 +148,6 @@ class BeampatternView(View):
         self._write_readout()
 
     def _draw_pattern(self, sky: Sky, state: RunState, layout: Layout) -> None:
-        if state.by_measurement:
-            self._patterns.clear()
-            sky.show_values(None, self._levels)
-            sky.set_caption("No pattern: this bench chooses by measured SINR, not by directions")
-            return
         sending = sky is self.transmit
         name = "Transmit" if sending else "Fixed array" if sky is self.fixed else "Fluid array"
         if state.scene is None:

@@ -10,7 +10,7 @@ from gui.plot import Plot
 from gui.views.view import View
 from gui.widgets import column, label, row
 from hil.loop.values import Measurement, Plan
-from hil.pictures.views.link import history, rate, sinr_for_rate_db
+from hil.pictures.views.link import headline, history, rate, sinr_for_rate_db
 from hil.pictures.views.state import RunState
 
 MOST_MARKED_CYCLES = 40
@@ -20,6 +20,7 @@ FIGURES = ("Cycle", "SINR (dB)", "bit/s/Hz", "EVM (%)", "BER", "Bits")
 class History(Plot):
     def __init__(self) -> None:
         key = [("◇ before", theme.ORANGE), ("● after", theme.SKY), ("┅ predicted", theme.WHITE)]
+        key.append(("─ typical", theme.GREEN))
         super().__init__("SINR and rate", "Cycle", "SINR (dB)", key=key)
         self._rate_axis = self.label_axis("right", "Rate (bit/s/Hz)")
         self._rate_axis.setWidth(34)
@@ -27,6 +28,7 @@ class History(Plot):
         self._series = {
             "sinr_before_db": (self.curve(theme.ORANGE), self.dots("d", 8, None, theme.ORANGE)),
             "sinr_after_db": (self.curve(theme.SKY), self.dots("o", 6, theme.SKY)),
+            "sinr_typical_db": (self.curve(theme.GREEN), self.dots("s", 5, theme.GREEN)),
             "predicted_sinr_db": (
                 self.curve(theme.WHITE, Qt.PenStyle.DashLine),
                 self.dots("+", 7, theme.WHITE),
@@ -52,6 +54,7 @@ class History(Plot):
         rates = pg.AxisItem.tickValues(self.getAxis("left"), *rate([low, high]), 100)[0][1]
         self._rate_axis.setTicks([[(sinr_for_rate_db(r), f"{r:g}") for r in rates if r > 0]])
         self.set_note("" if len(cycles) else "No cycle has ended yet.")
+        self.set_caption(headline(state.results[-1]) if state.results else self.title)
 
 
 class GroundUsers(Plot):

@@ -25,18 +25,19 @@ class _RigWithoutDriver(RigConfig, WithoutDriver):
     model_config = ConfigDict(extra="allow")
 
 
-def _by_driver(
-    drivers: Callable[[], Mapping[str, Driver[Any]]],
-    common: type[DeviceConfig],
-    unknown: type[DeviceConfig],
-    table: Any,
-) -> Any:
+def table_models(kind: str) -> dict[str, type[DeviceConfig]]:
+    """The keys that each driver of "radios" or of "rigs" takes, by its name."""
+    common, drivers = (RadioConfig, radio_drivers) if kind == "radios" else (RigConfig, rig_drivers)
+    return {SIMULATED: common} | {name: driver.config for name, driver in drivers().items()}
+
+
+def _by_driver(kind: str, unknown: type[DeviceConfig], table: Any) -> Any:
     if not isinstance(table, Mapping):
         return table
     key = next((key for key in table if folded(key) == "driver"), None)
-    configs = {SIMULATED: common} | {name: driver.config for name, driver in drivers().items()}
+    configs = table_models(kind)
     if not isinstance(typed := table.get(key), str):
-        return common.model_validate(respell(common, table))
+        return configs[SIMULATED].model_validate(respell(configs[SIMULATED], table))
     for name in sorted(configs, key=lambda name: name != typed):
         if folded(name) == folded(typed):
             return configs[name].model_validate(respell(configs[name], {**table, key: name}))
@@ -45,9 +46,9 @@ def _by_driver(
 
 RadioTable = Annotated[
     SerializeAsAny[RadioConfig],
-    BeforeValidator(partial(_by_driver, radio_drivers, RadioConfig, _RadioWithoutDriver)),
+    BeforeValidator(partial(_by_driver, "radios", _RadioWithoutDriver)),
 ]
 RigTable = Annotated[
     SerializeAsAny[RigConfig],
-    BeforeValidator(partial(_by_driver, rig_drivers, RigConfig, _RigWithoutDriver)),
+    BeforeValidator(partial(_by_driver, "rigs", _RigWithoutDriver)),
 ]

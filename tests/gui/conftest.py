@@ -1,8 +1,13 @@
+import threading
+from multiprocessing import Pipe
+
 import pytest
 from PyQt5.QtCore import QSettings
 
+from gui.backstage import host
+from gui.backstage.operator import Operator
 from gui.controller import Controller
-from gui.sources import open_bench
+from gui.sources import Opened, open_bench
 from gui.theme import apply_theme
 from gui.window import MainWindow
 from hil.bench.load import load_bench, preset_path
@@ -17,22 +22,39 @@ def themed(qapp):
 
 
 @pytest.fixture
-def launch(qtbot, themed, tmp_path, monkeypatch):
+def operators(monkeypatch):
+    """Hosts the bench's half of the app on a thread, where a test can look at it and patch it."""
+    made, make = [], Operator.__init__
+
+    def on_a_thread(_plugin_files):
+        near, far = Pipe()
+        threading.Thread(target=host.serve, args=[far, threading.Event()]).start()
+        return near
+
+    monkeypatch.setattr(host, "launch", on_a_thread)
+    monkeypatch.setattr(Operator, "__init__", lambda self, *a: made.append(self) or make(self, *a))
+    return made
+
+
+@pytest.fixture
+def launch(qtbot, themed, operators, tmp_path, monkeypatch):
     """Opens the app on a small preset or on a bench, with its settings and runs in `tmp_path`."""
     monkeypatch.chdir(tmp_path)
     windows = []
 
     def launch(bench="stepper", *, speedup=None):
         path = preset_path(bench) if isinstance(bench, str) else None
-        controller = Controller(open_bench(load_bench(bench, SMALL) if path else bench, path, 0))
-        controller.pacer.speedup = speedup
+        if not isinstance(bench, Opened):
+            bench = open_bench(load_bench(bench, SMALL) if path else bench, path, 0)
+        controller = Controller(bench)
+        controller.set_speedup(speedup)
         window = MainWindow(controller, QSettings(str(tmp_path / "app.ini"), QSettings.IniFormat))
         windows.append(window)
         window.resize(1366, 738)
         window.show()
         window.activateWindow()
         qtbot.waitUntil(window.isActiveWindow, timeout=PATIENCE_MS)
-        return User(qtbot, window)
+        return User(qtbot, window, operators)
 
     yield launch
     for window in windows:

@@ -34,6 +34,7 @@ def test_one_click_shows_the_null_on_the_interferer_and_the_measured_gain(launch
     assert list(window.link.users.columns()["rate"]) == list(user.state.plan.user_rates)
     assert len(window.spectrum.curves) == 4
     assert tuple(window.solver.convergence.line.getData()[1]) == user.state.solved.design.history
+    assert f"{last.gain_over_typical_db:+.1f} dB over typical" in window.link.history.caption
     assert user.bar.progress.format() == "Run finished"
     assert "OFF" in user.bar.light.text()
     recorded = list(read_events(user.controller.run_folder))
@@ -43,10 +44,15 @@ def test_one_click_shows_the_null_on_the_interferer_and_the_measured_gain(launch
 def test_a_pixel_bench_shows_its_states_and_invents_no_pattern(launch):
     user = launch(load_bench("pixel", {"signal.samples": 4096}))
     user.run()
-    assert user.window.beampattern.fluid.values_db is None
-    assert user.window.beampattern.tried.isVisible()
-    assert user.window.antennas.shading is None
-    sinr_db = user.window.antennas.states.columns()["sinr_db"]
+    window = user.window
+    assert window.centre.currentWidget() is window.pixel
+    assert not window.antennas.states.isVisible()
+    assert window.antennas.shading is None
+    assert np.isfinite(window.pixel.powers.columns()["wanted_dbm"]).all()
+    on = user.state.bench.receiver.antennas[1].states[5].elements
+    lit = [name for name, states in window.pixel.switches.columns().items() if states[5] == 1]
+    assert lit == [f"switch_{n}" for n in sorted(on)]
+    sinr_db = window.pixel.sinr.columns()["sinr_db"]
     assert len(sinr_db) == 12
     assert sinr_db[user.state.layout.receiver.states[1]] > sinr_db.max() - 1
 
@@ -59,7 +65,7 @@ def test_one_channel_shows_the_measured_points_in_place_of_a_map(launch):
     shading = user.window.antennas.shading
     assert "Measured" in shading.label
     assert shading.values_db.max() >= user.state.results[0].sinr_after_db
-    assert user.window.beampattern.fluid.values_db is None
+    assert user.window.centre.currentWidget() is user.window.tried
 
 
 def test_the_keys_step_pause_and_resume(launch):
@@ -111,12 +117,14 @@ def test_method_power_and_uncertainty_reach_the_loop_and_a_bad_power_does_not(la
     user.choose(controls.method, "fp-bcd")
     user.type(controls.power, "-45")
     user.type(controls.uncertainty, "3")
+    user.type(controls.interferer_power, "-38")
     user.type(controls.power, "30")
     user.settle()
     assert "Use at most" in user.window.banner.message.text()
     assert controls.power.value() == -45
     user.run()
     assert (user.state.settings.method, user.state.after.power_dbm) == ("fp-bcd", -45)
+    assert user.state.settings.interferer_power_dbm == -38
     assert user.state.belief.uncertainty_deg >= 3
 
 
@@ -201,7 +209,7 @@ def test_calibrating_stores_a_file_that_the_next_connection_uses(launch, tmp_pat
 
 def test_calibrating_real_channels_waits_for_the_splitter(launch, monkeypatch, tmp_path):
     plugged = []
-    monkeypatch.setattr("gui.controller.calibrate", lambda _, path, ask: plugged.append(ask()))
+    monkeypatch.setattr("gui.backstage.operator.calibrate", lambda _, path, ask: plugged.append(ask()))
     user = launch()
     user.click(user.bar.calibrate_button)
     user.give_path(tmp_path / "channels.json")
@@ -238,7 +246,7 @@ def test_no_device_or_solver_is_called_on_the_windows_thread(launch, monkeypatch
 
 
 def test_an_endless_run_keeps_a_limited_amount_of_iq(launch, monkeypatch):
-    monkeypatch.setattr("gui.recording.ENDLESS_IQ_MB", 0.3)
+    monkeypatch.setattr("gui.backstage.recording.ENDLESS_IQ_MB", 0.3)
     user = launch()
     user.click(user.bar.start_button)
     user.wait(lambda: user.state.results)

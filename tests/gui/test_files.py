@@ -5,11 +5,15 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QImage
 
+import hil
+from gui import theme
 from gui.editor.draft import Draft
 from gui.editor.form import BenchEditor
 from gui.export import csv_text
 from gui.plot import Plot
-from hil.bench.load import PRESETS, load_bench, preset_path
+from gui.sources import open_source
+from hil.bench.load import PRESETS, bench_data, load_bench, preset_path
+from hil.bench.template import bench_template
 
 
 def open_editor(user):
@@ -41,6 +45,43 @@ def test_the_editor_refuses_a_bad_value_and_saves_a_good_one(launch, tmp_path):
     assert "# The fixed antenna is the phase reference" in (tmp_path / "mine.toml").read_text()
 
 
+def test_the_file_that_init_writes_opens_and_is_completed_in_the_editor(launch, tmp_path):
+    path = tmp_path / "bench.toml"
+    path.write_text(bench_template("stepper"))
+    user = launch(open_source(path, 0))
+    assert user.bar.kind.text() == "UNFINISHED"
+    assert not user.bar.start_button.isEnabled()
+    editor = user.window.findChild(BenchEditor)
+    for port, name in enumerate(("receiver", "source", "jammer"), 1):
+        user.wait(lambda name=name: f"radios.{name}" in editor.verdict.text())
+        editor.select(("radios", name))
+        user.type(editor.inputs["uri"], f"ip:127.0.0.1:{port}")
+    editor.select(("rigs", "stage"))
+    user.type(editor.inputs["port"], str(tmp_path / "tty"))
+    user.click(editor.save_button)
+    user.give_path(tmp_path / "done.toml")
+    user.settle()
+    assert load_bench(tmp_path / "done.toml").radios["jammer"].uri == "ip:127.0.0.1:3"
+    assert 'carrier_hz = "2.45 GHz" #' in (tmp_path / "done.toml").read_text()
+    assert user.bar.kind.text() == "HARDWARE"
+    assert user.bar.start_button.isEnabled()
+
+
+def test_the_editor_shows_the_keys_of_the_chosen_driver(launch, forget_plugins):
+    class Keys(hil.RigConfig):
+        steps_per_mm: int = 80
+
+    hil.register_stage("mine", object, config=Keys)
+    user = launch()
+    editor = open_editor(user)
+    editor.select(("rigs", "stage"))
+    assert "steps_per_mm" not in editor.inputs
+    editor.inputs["driver"].setCurrentText("mine")
+    user.type(editor.inputs["steps_per_mm"], "100")
+    editor.inputs["driver"].setCurrentText("simulated")
+    user.wait(editor.save_button.isEnabled)  # the key went with its driver
+
+
 def test_an_antenna_added_in_the_editor_gets_its_channel(launch):
     user = launch()
     editor = open_editor(user)
@@ -60,7 +101,7 @@ def test_an_antenna_added_in_the_editor_gets_its_channel(launch):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_retyping_every_field_leaves_the_bench_as_it_was(preset):
     bench = load_bench(preset)
-    draft = Draft(bench, preset_path(preset))
+    draft = Draft(bench_data(bench), preset_path(preset))
     for section in draft.sections():
         for key in section.fields:
             draft.set_text(section, key, draft.text(section.place, key))
@@ -68,7 +109,7 @@ def test_retyping_every_field_leaves_the_bench_as_it_was(preset):
 
 
 def test_emptying_a_table_removes_it_and_a_name_stays_text(tmp_path):
-    draft = Draft(load_bench("stepper"), preset_path("stepper"))
+    draft = Draft(bench_data(load_bench("stepper")), preset_path("stepper"))
     sections = {section.place: section for section in draft.sections()}
     for key in ("radio", "power_dbm"):
         draft.set_text(sections["interferer",], key, "")
@@ -87,12 +128,13 @@ def test_every_plot_exports_its_numbers_and_a_picture(launch, tmp_path):
     user = launch("paper")
     window = user.window
     for plot in window.findChildren(Plot):
-        csv_text(plot.columns())  # empty plots too
+        csv_text(plot.columns(), simulated=True)  # empty plots too
     user.run()
     user.wait(lambda: window.directions.sky.values_db is not None)
-    for plot in set(window.findChildren(Plot)) - {window.antennas.states, window.beampattern.tried}:
-        header, first, *_ = csv.reader(csv_text(plot.columns()).splitlines())
-        assert len(header) == len([float(cell) for cell in first]) >= 2, plot.title
+    views = window.beampattern, *window.docks.values()
+    for plot in {p for view in views for p in view.findChildren(Plot)} - {window.antennas.states}:
+        header, first, *_ = csv.reader(csv_text(plot.columns(), simulated=True).splitlines())
+        assert len(header) == len([float(cell) for cell in first]) >= 3, plot.title
 
     for kind in ("CSV", "PNG"):
         user.menu(user.menu(window.menus.export, "SINR and rate").menu(), kind)
@@ -101,7 +143,10 @@ def test_every_plot_exports_its_numbers_and_a_picture(launch, tmp_path):
     sinr_db = user.state.results[0].sinr_after_db
     assert float(line["sinr_after_db"]) == pytest.approx(sinr_db)
     assert float(line["rate_after"]) == pytest.approx(np.log2(1 + 10 ** (sinr_db / 10)))
-    assert QImage(str(tmp_path / "link.png")).size() == window.link.history.size() * 2
+    assert line["simulated"] == "1"
+    picture = QImage(str(tmp_path / "link.png"))
+    assert picture.width() == 2 * window.link.history.width()
+    assert picture.pixelColor(1, picture.height() - 1).name() == theme.YELLOW  # the mark's strip
 
 
 def test_a_recorded_run_is_scrubbed_through_with_the_keys(launch):
@@ -162,6 +207,6 @@ def test_it_fits_a_small_laptop(launch, tmp_path, preset):
     (tmp_path / "app.ini").write_text("[General]\ngeometry=junk\ndocks=@ByteArray(junk)\n")
     window = launch(preset).window
     least = window.minimumSizeHint()
-    assert least.width() <= 1300
+    assert least.width() <= 1280
     assert least.height() <= 680
     assert window.run_bar.stop_button.isVisible()

@@ -6,24 +6,24 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QDialog
 
-from gui.feed import Feed
+from gui.backstage.operator import Operator
 from hil.loop.events import Captured, Moving, Phase, Progress
 from hil.station.session import Session
 
 
 @pytest.mark.parametrize("phase", get_args(Phase))
 def test_escape_stops_the_run_in_each_phase(launch, monkeypatch, phase):
-    reached, released, afterwards, take = threading.Event(), threading.Event(), [], Feed.take
+    reached, released, afterwards, take = threading.Event(), threading.Event(), [], Operator._hear
 
-    def hold_in_the_phase(feed, update):
-        take(feed, update)
+    def hold_in_the_phase(operator, update):
         if released.is_set():
             afterwards.append(update)
-        elif isinstance(update, Progress) and update.phase == phase:
+        take(operator, update)
+        if isinstance(update, Progress) and update.phase == phase and not released.is_set():
             reached.set()
             released.wait(60)
 
-    monkeypatch.setattr(Feed, "take", hold_in_the_phase)
+    monkeypatch.setattr(Operator, "_hear", hold_in_the_phase)
     user = launch()
     user.click(user.bar.start_button)
     user.wait(reached.is_set)
@@ -67,6 +67,19 @@ def test_escape_works_with_a_dialog_in_front(launch):
     assert user.state.outcome == "stopped"
 
 
+def test_escape_with_a_menu_open_closes_only_the_menu(launch):
+    user = launch()
+    user.click(user.bar.step_button)
+    user.wait(lambda: user.state.spectra)
+    menu = user.window.menus.view
+    menu.popup(user.window.pos())
+    user.press(Qt.Key_Escape, on=menu)
+    assert not menu.isVisible()
+    user.press(Qt.Key_F7)
+    user.wait(lambda: len(user.state.spectra) > 1 or user.state.outcome)
+    assert user.controller.running
+
+
 @pytest.mark.parametrize("slow", ["open", "run"])
 def test_a_stop_just_before_the_run_begins_is_not_forgotten(launch, monkeypatch, slow):
     reached, released, real = threading.Event(), threading.Event(), getattr(Session, slow)
@@ -95,7 +108,7 @@ def test_neither_a_stop_nor_a_quit_waits_for_the_compiler(launch, monkeypatch):
         announce("Compiling the solver.")
         compiled.wait(300)
 
-    monkeypatch.setattr("gui.controller.ensure_compiled", compile_slowly)
+    monkeypatch.setattr("gui.backstage.operator.ensure_compiled", compile_slowly)
     user = launch()
     user.click(user.bar.start_button)
     user.wait(lambda: "Compiling" in user.log and "solver" in user.bar.progress.format())

@@ -8,9 +8,9 @@ PATIENCE_MS = 240_000  # a first run compiles the solver
 
 
 class User:
-    def __init__(self, qtbot, window):
+    def __init__(self, qtbot, window, operators):
         self.qtbot, self.window, self.controller = qtbot, window, window.controller
-        self.bar = window.run_bar
+        self.bar, self._operators = window.run_bar, operators
 
     @property
     def state(self):
@@ -18,7 +18,7 @@ class User:
 
     @property
     def world(self):
-        return self.controller._session.devices.world
+        return self._operators[-1]._session.devices.world
 
     @property
     def log(self):
@@ -29,7 +29,8 @@ class User:
 
     def settle(self):
         """Until no job is under way, and every view has caught up."""
-        self.wait(lambda: self.controller.task is None)
+        controller = self.controller
+        self.wait(lambda: controller.orders_heard == controller._orders_sent and not controller.task)
         self.window.draw_everything()
 
     def click(self, button):

@@ -11,8 +11,10 @@ from typing import Any, Literal, TypeVar
 
 from hil.bench.model import ENDS, Bench
 from hil.loop import events
+from hil.loop.jobs import Job, MethodResult, ScanJob
 from hil.loop.territory import same_layout
 from hil.loop.values import Belief, CycleResult, Layout, Measurement, Plan, Settings
+from hil.pictures.views.link import ScanPoint, headline, scan_point
 from hil.pictures.views.patterns import fixed_array
 from hil.pictures.views.scene import Scene
 from hil.pictures.views.spectrum import Spectrum, power_spectrum
@@ -21,6 +23,7 @@ from solver.problem import Tbs
 KEPT_CYCLES = 2000
 KEPT_SOLVES = 200
 KEPT_LAYOUTS = 512
+KEPT_SCAN_POINTS = 20_000
 KEPT_SPECTRA = 64
 KEPT_LINES = 200
 TRAIL_POINTS = 60
@@ -59,6 +62,11 @@ class RunState:
     results: tuple[CycleResult, ...] = ()
     before: Measurement | None = None  # at the start of the last cycle that sounded
     after: Measurement | None = None  # at the end of the last cycle
+    latest: Measurement | None = None  # the last in which the pilot was found
+    job: Job | None = None  # None for the loop
+    scanned: tuple[ScanPoint, ...] = ()
+    visits: tuple[events.Visited, ...] = ()
+    compared: tuple[MethodResult, ...] = ()
     spectra: tuple[Spectrum, ...] = ()
     log: tuple[LogLine, ...] = ()
 
@@ -68,6 +76,10 @@ class RunState:
             return None
         power_dbm = self.settings.power_dbm
         return Scene(self.bench.wavelength_m, self.belief, power_dbm, self.plan, self.tbs)
+
+    @property
+    def sinr_typical_db(self) -> float | None:
+        return self.results[-1].sinr_typical_db if self.results else None
 
     @property
     def by_measurement(self) -> bool:
@@ -106,7 +118,7 @@ def _run_changes(state: RunState, update: Update) -> dict[str, Any] | None:
         case events.RunStarted():
             kept = ("bench", "fixed", "layout", "settings", "tbs", "transmitting", "log")
             fresh = RunState(**{name: getattr(state, name) for name in kept})
-            return vars(fresh) | {"devices": update.devices}
+            return vars(fresh) | {"devices": update.devices, "job": update.job}
         case events.RunEnded(outcome, message):
             line = LogLine("error" if outcome == "failed" else "info", message or f"Run {outcome}.")
             return {"outcome": outcome, "progress": None, "target": None} | _logged(state, line)
@@ -132,8 +144,7 @@ def _bench_changes(state: RunState, update: Update) -> dict[str, Any] | None:
         case events.Moving(layout):
             return {"layout": layout}
         case events.Captured(measurement):
-            sounded = _with_newest(state.sounded, measurement)
-            return {"sounded": sounded, "layout": measurement.layout, "target": None}
+            return _capture_changes(state, measurement)
         case events.SoundingStarted():
             sounded = tuple(m for m in state.sounded if m.cycle == state.cycle)
             first = next((m for m in sounded if m.purpose == "before"), state.before)
@@ -141,6 +152,16 @@ def _bench_changes(state: RunState, update: Update) -> dict[str, Any] | None:
         case Spectrum():
             return {"spectra": _added(state.spectra, update, KEPT_SPECTRA)}
     return None
+
+
+def _capture_changes(state: RunState, measurement: Measurement) -> dict[str, Any]:
+    changes: dict[str, Any] = {"layout": measurement.layout, "target": None}
+    if measurement.reading:
+        changes["latest"] = measurement
+    if isinstance(state.job, ScanJob) and not state.outcome:
+        point = scan_point(measurement, state.job.end, state.job.antenna)
+        return changes | {"scanned": _added(state.scanned, point, KEPT_SCAN_POINTS)}
+    return changes | {"sounded": _with_newest(state.sounded, measurement)}
 
 
 def _result_changes(state: RunState, update: Update) -> dict[str, Any] | None:
@@ -155,12 +176,13 @@ def _result_changes(state: RunState, update: Update) -> dict[str, Any] | None:
         case events.CycleFinished(result, before, after, plan):
             changes = {"results": _added(state.results, result, KEPT_CYCLES), "after": after}
             if result.action == "sounded" or state.before is None:
-                text = (
-                    f"Cycle {result.cycle}: {result.sinr_before_db:.1f} → "
-                    f"{result.sinr_after_db:.1f} dB measured, from {result.layouts} layouts."
-                )
+                text = f"Cycle {result.cycle}: {headline(result)}, from {result.layouts} layouts."
                 changes |= {"before": before} | _logged(state, LogLine("info", text))
             return changes | {"plan": plan, "progress": None}
+        case events.Visited():
+            return {"visits": (*state.visits, update)}
+        case events.Compared(results):
+            return {"compared": results}
     return None
 
 

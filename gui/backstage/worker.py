@@ -9,7 +9,7 @@ Job = Callable[[], object]
 
 
 class Worker:
-    """Its methods belong on the window's thread, but for `check` and `await_halt`."""
+    """Its methods belong on the operator's thread, but for `check` and `await_halt`."""
 
     def __init__(self, report: Callable[[Exception], None], after_each: Job) -> None:
         self.task: str | None = None  # what is under way, in a word

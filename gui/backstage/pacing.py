@@ -14,8 +14,8 @@ LEAST_INTERVAL_S: dict[type, float] = {Captured: 0.1, CycleFinished: 0.3}
 class Pacer:
     """With no `speedup` it never waits. A wait ends as soon as `stop` is set."""
 
-    def __init__(self, stop: threading.Event) -> None:
-        self.speedup: float | None = DEFAULT_SPEEDUP
+    def __init__(self, speedup: float | None, stop: threading.Event) -> None:
+        self.speedup = speedup
         self._stop = stop
         self._last_s = dict.fromkeys(LEAST_INTERVAL_S, 0.0)
 

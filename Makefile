@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: demo test lint wheel bench lock
+.PHONY: demo test lint wheel bench docs lock
 
 # With a display this opens the app; without one it runs the loop in the terminal.
 demo: $(READY)
@@ -33,6 +33,9 @@ wheel: $(READY)
 bench: $(READY) $(if $(filter trace,$(or $(ONLY),trace)),$(VENV)-rt/ready)
 	bash .ci/system-packages bench
 	FLUIDHIL_RT_PYTHON=$(VENV)-rt/bin/python $(BIN)/python -m tests.benchmarks $(ONLY)
+
+docs: $(READY)
+	$(BIN)/python docs/references.py
 
 # The ray tracer is heavy, so it has a venv of its own. Without it, only its benchmark is skipped.
 $(VENV)-rt/ready: pyproject.toml requirements.lock

@@ -75,7 +75,7 @@ class RecordConfig(Model):
 class Bench(Model):
     """A validated bench file. Get one from `load_bench`."""
 
-    format: Literal["fluidhil-bench/1"]
+    format: Literal["fluidhil-bench/1"] = Field(description='Always "fluidhil-bench/1".')
     name: str = Field("", description="Shown in the app and in reports.")
     notes: str = Field("", description="Kept with every run.")
     enclosure: Literal["open", "cabled", "shielded"] = Field(

@@ -8,7 +8,6 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,6 +34,10 @@ LOST = "The process that drives the bench ended without warning."
 
 
 class Controller(Standing):
+    _pipe: host.Pipe
+    _listener: threading.Thread
+    _expected: tuple[int, str | None]  # an order's number, and the task that it begins
+
     def __init__(
         self,
         opened: Opened,
@@ -202,7 +205,7 @@ class Controller(Standing):
 
     def _launch(self) -> None:
         self.orders_heard = self._orders_sent = 0
-        self._expected: tuple[int, str | None] = 0, None
+        self._expected = 0, None
         self._pipe = host.launch(self._plugin_files)
         start = replace(self.opened.start, settings=self.settings)
         opened = replace(self.opened, start=start, timeline=None)
@@ -210,7 +213,7 @@ class Controller(Standing):
         self._listener = threading.Thread(target=self._listen, args=[self._pipe], daemon=True)
         self._listener.start()
 
-    def _listen(self, pipe: Connection) -> None:
+    def _listen(self, pipe: host.Pipe) -> None:
         try:
             while (message := pipe.recv()) != host.QUIT:
                 news, changes = message

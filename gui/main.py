@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
-# Painting gives up Python's lock hundreds of times a frame, and waits this long to get it back.
+# Painting gives up Python's lock many times a frame, and waits this long to get it back.
 SWITCH_INTERVAL_S = 0.0002
 NO_WINDOW = (
     "Error: display: No window can be opened. Run this on a desktop that has Qt's system libraries "
@@ -43,18 +43,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise InputError(
                 options.source, "A recorded run cannot be started.", "Leave out `--start`."
             )
+        if recorded and (options.field or options.set):
+            raise InputError(
+                options.source, "A recorded run cannot be changed.", "Leave out --field and --set."
+            )
         opened = (
-            run_preview(options.source) if recorded else open_source(options.source, options.seed)
+            run_preview(options.source)
+            if recorded
+            else open_source(options.source, options.seed, options.field, options.set)
         )
     except (InputError, OSError) as error:
         _fail(f"Error: {explained(error)}", EXIT_BAD_INPUT)
 
+    controller = Controller(opened, seed=options.seed, plugin_files=options.plugin)
     app = application()
     from PyQt5.QtCore import QSettings
 
     from gui.window import MainWindow
 
-    controller = Controller(opened, seed=options.seed)
     settings = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "fluidhil", "app")
     window = MainWindow(controller, settings)
     _guard(window)
@@ -126,10 +132,14 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         default="stepper",
         metavar="PRESET|BENCH.toml|DIR",
-        help="stepper (the default), pixel, paper, a bench file or a recorded run's folder",
+        help="stepper (the default), pixel, paper, lab, a bench file or a recorded run's folder",
     )
     parser.add_argument("--start", action="store_true", help="run the loop at once, until stopped")
     parser.add_argument("--seed", type=_seed, default=0, help="draws the simulated world")
+    parser.add_argument("--field", type=Path, metavar="FIELD.npz", help="simulate this field")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the bench"
+    )
     parser.add_argument(
         "--plugin",
         type=Path,

@@ -1,11 +1,13 @@
 """What the app can open: a preset, a bench file or a recorded run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hil.bench.load import is_preset, load_bench, preset_path
 from hil.bench.model import Bench
+from hil.bench.options import with_options
 from hil.bench.unfinished import unfinished_bench
 from hil.errors import InputError
 from hil.loop.events import RunStarted
@@ -44,19 +46,22 @@ def is_run(source: str | Path) -> bool:
     return not is_preset(source) and Path(source).is_dir()
 
 
-def open_source(source: str | Path, seed: int) -> Opened:
+def open_source(
+    source: str | Path, seed: int, field: Path | None = None, settings: Sequence[str] = ()
+) -> Opened:
     if is_run(source):
         preview = run_preview(source)
         events = read_events(Path(source), iq=True)
         return replace(preview, timeline=Timeline(preview.start, events))
     path = preset_path(str(source).lower()) if is_preset(source) else Path(source).resolve()
     try:
-        return open_bench(load_bench(source), path, seed)
+        bench = load_bench(source)
     except InputError:
         if (found := unfinished_bench(path)) is None:
             raise
-    tables, stand_in = found
-    return replace(open_bench(stand_in, path, seed), unfinished=tables)
+        tables, stand_in = found
+        return replace(open_bench(stand_in, path, seed), unfinished=tables)
+    return open_bench(with_options(bench, field, settings), path, seed)
 
 
 def open_bench(bench: Bench, path: Path | None, seed: int) -> Opened:

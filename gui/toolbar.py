@@ -93,7 +93,10 @@ class RunBar(View):
 
 
 def _run_activity(state: RunState, *, paused: bool) -> str:
-    progress, text = state.progress, state.job.kind.capitalize() if state.job else f"Cycle {state.cycle}"
+    progress, text = (
+        state.progress,
+        state.job.kind.capitalize() if state.job else f"Cycle {state.cycle}",
+    )
     if progress:
         text += f": {progress.phase}"
     elif state.results and state.results[-1].cycle == state.cycle:

@@ -5,7 +5,15 @@ from typing import Any
 
 from PyQt5.QtCore import QByteArray, QEvent, QObject, QSettings, QSize, Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QDialog, QDockWidget, QMainWindow, QToolBar, QWidget, qApp
+from PyQt5.QtWidgets import (
+    QDialog,
+    QDockWidget,
+    QMainWindow,
+    QStackedWidget,
+    QToolBar,
+    QWidget,
+    qApp,
+)
 
 from gui import theme
 from gui.alarm import SilenceAlarm
@@ -17,16 +25,23 @@ from gui.status import Status
 from gui.toolbar import Banner, RunBar
 from gui.views.antennas import AntennasView
 from gui.views.beampattern import BeampatternView
+from gui.views.channel import ChannelView
+from gui.views.comparison import ComparisonView
 from gui.views.directions import DirectionsView
 from gui.views.link import LinkView
+from gui.views.measured import PixelView, TriedView
+from gui.views.scan import ScanView
 from gui.views.solver import SolverView
 from gui.views.spectrum import SpectrumView
 from gui.views.view import View
 from gui.widgets import column, on_show
+from hil.bench.model import ENDS
+from hil.loop.jobs import ComparisonJob, ScanJob
 from hil.loop.values import Layout
+from hil.pictures.views.state import RunState
 
 FRAME_MS = 16
-LAYOUT_VERSION = 1
+LAYOUT_VERSION = 2
 DEFAULT_SIZE = QSize(1680, 980)
 WINDOW_FRAME = QSize(0, 30)
 
@@ -38,11 +53,19 @@ class MainWindow(QMainWindow):
         self.setStyleSheet(theme.STYLE)
         self.beampattern, self.antennas = BeampatternView(), AntennasView()
         self.link, self.spectrum, self.solver = LinkView(), SpectrumView(), SolverView()
-        self.directions = DirectionsView()
-        self.controls, self.status = Controls(controller), Status(controller)
+        self.directions, self.channel = DirectionsView(), ChannelView()
+        self.pixel, self.tried = PixelView(), TriedView()
+        self.scan, self.comparison = ScanView(), ComparisonView()
+        self.menus = Menus(self, controller, self.reset_layout)
+        self.controls = Controls(controller, self.menus.scan, self.menus.compare)
+        self.status = Status(controller)
         self.banner, self.scrubber = Banner(controller), Scrubber(controller)
+        self.centre = QStackedWidget()
+        self._main_views = self.beampattern, self.pixel, self.tried, self.scan, self.comparison
+        for view in self._main_views:
+            self.centre.addWidget(view)
         centre = QWidget()
-        centre.setLayout(column(self.banner, (self.beampattern, 1)))
+        centre.setLayout(column(self.banner, (self.centre, 1)))
         self.setCentralWidget(centre)
         panels: dict[str, View] = {
             "Controls": self.controls,
@@ -51,10 +74,11 @@ class MainWindow(QMainWindow):
             "Directions": self.directions,
             "Link": self.link,
             "Spectrum": self.spectrum,
+            "Channel": self.channel,
             "Solver": self.solver,
         }
         self.docks = {name: self._dock(name, view) for name, view in panels.items()}
-        self.menus = Menus(self, controller, self.docks.values(), self.reset_layout)
+        self.menus.list_views(self.docks.values())
         self.run_bar = RunBar(controller, self.menus.bench, self.menus.calibrate)
         self._toolbar("Run", self.run_bar, Qt.ToolBarArea.TopToolBarArea)
         self._timeline_bar = self._toolbar(
@@ -65,7 +89,8 @@ class MainWindow(QMainWindow):
         self.antennas.previewed.connect(self._preview)
         self.antennas.aimed.connect(self.controls.aim)
         self.beampattern.interferer_placed.connect(controller.place_interferer)
-        self._drawn_s = dict.fromkeys((self.beampattern, self.run_bar, *panels.values()), 0.0)
+        self._drawn_s = dict.fromkeys((*self._main_views, self.run_bar, *panels.values()), 0.0)
+        self._offered: object = None
         self._closing = self._unattended = False
         self.alarm = SilenceAlarm(controller, self)
         self._restore_layout()
@@ -78,8 +103,11 @@ class MainWindow(QMainWindow):
 
     def draw_everything(self) -> None:
         self._refresh_surround()
+        state = self.controller.state
+        main = self._show_main_view(state)
         for view in self._drawn_s:
-            view.draw(self.controller.state)
+            if view is main or view not in self._main_views:
+                view.draw(state)
 
     def reset_layout(self) -> None:
         docks = self.docks
@@ -95,7 +123,8 @@ class MainWindow(QMainWindow):
             for name in names:
                 self.addDockWidget(area, docks[name])
         self.tabifyDockWidget(docks["Antennas"], docks["Directions"])
-        self.tabifyDockWidget(docks["Spectrum"], docks["Solver"])
+        self.tabifyDockWidget(docks["Spectrum"], docks["Channel"])
+        self.tabifyDockWidget(docks["Channel"], docks["Solver"])
         for dock in docks.values():
             dock.setFloating(False)
             dock.show()
@@ -115,8 +144,9 @@ class MainWindow(QMainWindow):
         self._closing = self._unattended = True
 
     def eventFilter(self, watched: QObject | None, event: Any) -> bool:
-        """Esc stops the bench from anywhere, even with a menu or a dialog open."""
-        if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Escape:
+        """Esc stops the bench from anywhere, even a dialog. An open menu takes it for itself."""
+        escape = event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Escape
+        if escape and qApp.activePopupWidget() is None:
             self.controller.stop()
             return self.alarm.isVisible()  # pressing it again must not dismiss that
         return False
@@ -150,12 +180,26 @@ class MainWindow(QMainWindow):
             period_s = view.travel_period_s if travelling else None
             return now_s - self._drawn_s[view] - (view.period_s if period_s is None else period_s)
 
-        # Just one other view a frame, the most overdue, so that the pattern keeps its pace.
-        others = (view for view in self._drawn_s if view is not self.beampattern and on_show(view))
-        for view in (self.beampattern, max(others, key=overdue_s, default=self.run_bar)):
+        # Just one other view a frame, the most overdue, so that the main one keeps its pace.
+        main = self._show_main_view(state)
+        others = (view for view in self._drawn_s if view is not main and on_show(view))
+        for view in (main, max(others, key=overdue_s, default=self.run_bar)):
             if overdue_s(view) >= 0:
                 self._drawn_s[view] = now_s
                 view.draw(state)
+
+    def _show_main_view(self, state: RunState) -> View:
+        view: View = self.beampattern
+        if isinstance(state.job, ComparisonJob):
+            view = self.comparison
+        elif isinstance(job := state.job, ScanJob):
+            switched = bool(state.bench.end(job.end).each_antenna[job.antenna].states)
+            view = self.pixel if switched else self.scan
+        elif state.by_measurement:
+            switched = any(a.states for end in ENDS for a in state.bench.end(end).antennas)
+            view = self.pixel if switched else self.tried
+        self.centre.setCurrentWidget(view)
+        return view
 
     def _refresh_surround(self) -> None:
         controller = self.controller
@@ -166,6 +210,10 @@ class MainWindow(QMainWindow):
         self._timeline_bar.setVisible(controller.timeline is not None)
         self.setWindowTitle(f"{controller.opened.name} – fluidhil")
         self.beampattern.can_place = controller.can_place_interferer
+        opened = controller.opened
+        if opened.unfinished is not None and opened is not self._offered and not controller.task:
+            self._offered = opened
+            QTimer.singleShot(0, self.menus.edit_bench)
 
     def _preview(self, layout: Layout | None) -> None:
         self.beampattern.preview = layout

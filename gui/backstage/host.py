@@ -8,12 +8,14 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gui.backstage.news import News
+
+
+Pipe = Any  # one end of a `multiprocessing.Pipe`, whose class differs between platforms
 
 TICK_S = 0.006
 QUIT = "quit"
@@ -24,16 +26,16 @@ ENDING_SIGNALS = [
 ]
 
 
-def launch(plugin_files: Sequence[Path]) -> Connection:
+def launch(plugin_files: Sequence[Path]) -> Pipe:
     """Start the process. It ends by itself on `QUIT`, or once this end of its pipe is closed."""
     context = multiprocessing.get_context("spawn")  # a fork would copy Qt's threads and locks
     near, far = context.Pipe()
     context.Process(target=_main, args=(far, tuple(plugin_files)), name="bench").start()
     far.close()
-    return cast(Connection, near)
+    return near
 
 
-def serve(pipe: Connection, leaving: threading.Event) -> None:
+def serve(pipe: Pipe, leaving: threading.Event) -> None:
     """The first message says what is opened. However this ends, the devices are released."""
     from gui.backstage.operator import Operator
 
@@ -68,7 +70,7 @@ def serve(pipe: Connection, leaving: threading.Event) -> None:
                 return
 
 
-def _main(pipe: Connection, plugin_files: Sequence[Path]) -> None:
+def _main(pipe: Pipe, plugin_files: Sequence[Path]) -> None:
     leaving = threading.Event()
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda *_: leaving.set())

@@ -44,7 +44,12 @@ class Operator:
     """The public methods, but for the first three, are the orders."""
 
     def __init__(
-        self, opened: Opened, seed: int, runs: Path, speedup: float | None, tell: Callable[[News], None]
+        self,
+        opened: Opened,
+        seed: int,
+        runs: Path,
+        speedup: float | None,
+        tell: Callable[[News], None],
     ) -> None:
         self._opened, self._seed, self._runs, self._tell = opened, seed, runs, tell
         self._now = Standing(opened.start.settings, run_folder=opened.folder)
@@ -112,7 +117,9 @@ class Operator:
     def answer(self) -> None:
         self._now.request = None
 
-    def proceed(self, how: Literal["resume", "pause", "step"], cycles: int | None, anew: bool) -> None:
+    def proceed(
+        self, how: Literal["resume", "pause", "step"], cycles: int | None, anew: bool
+    ) -> None:
         """Start the loop, or steer the recorded job that is under way, if it still is."""
         if anew and self._worker.idle:
             self._now.paused = how != "resume"

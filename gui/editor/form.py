@@ -34,7 +34,9 @@ Use = Callable[[Bench, Path | None], bool]
 class BenchEditor(QDialog):
     """`use` takes the edited bench, with its file if it was saved, or else returns False."""
 
-    def __init__(self, parent: QWidget, tables: dict[str, Any], path: Path | None, use: Use) -> None:
+    def __init__(
+        self, parent: QWidget, tables: dict[str, Any], path: Path | None, use: Use
+    ) -> None:
         super().__init__(parent)
         self._use = use
         self.setWindowTitle("Edit the bench")

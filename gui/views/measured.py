@@ -121,9 +121,9 @@ class PixelView(View):
         self.switches.setYRange(0.5, switches + 0.5, padding=0)
         self.switches.getAxis("left").setTickSpacing(levels=[(switches // 8 + 1, 0)])
         _number_along_x(self.switches, len(elements))
-        self.switches.columns = lambda: {"state": np.arange(len(elements))} | {
-            f"switch_{n}": on for n, on in enumerate(lit, 1)
-        }
+        self.switches.columns = lambda: (
+            {"state": np.arange(len(elements))} | {f"switch_{n}": on for n, on in enumerate(lit, 1)}
+        )
 
 
 def _number_along_x(plot: Plot, count: int) -> None:

@@ -35,8 +35,9 @@ class MeasuredMap(Plot):
         self._picture.setVisible(known.any())
         low_mm, high_mm = corners_mm + step_mm * np.array([[-0.5], [0.5]])
         self.setRange(xRange=(low_mm[0], high_mm[0]), yRange=(low_mm[1], high_mm[1]), padding=0.01)
-        axes = (np.linspace(*corners_mm[:, n], values.shape[1 - n]) for n in (0, 1))
-        self.columns = partial(grid_columns, ("x_mm", "y_mm", self._quantity), *axes, values)
+        (left, bottom), (right, top), (rows, columns) = *corners_mm, values.shape
+        x_mm, y_mm = np.linspace(left, right, columns), np.linspace(bottom, top, rows)
+        self.columns = partial(grid_columns, ("x_mm", "y_mm", self._quantity), x_mm, y_mm, values)
         if known.any():
             high = float(np.floor(values[known].max()) + 1)
             low = float(np.clip(np.floor(values[known].min()), high - RANGE_DB, high - 2))
@@ -71,5 +72,7 @@ class ScanView(View):
         for plot, values in zip(self.maps, means, strict=True):
             plot.show_values(values, MM * corners_m, MM * pitch_m)
         heard_db = means[0][np.isfinite(means[0])]
-        figures = len(heard_db) and f": best {heard_db.max():.1f}, median {np.median(heard_db):.1f} dB"
+        figures = (
+            len(heard_db) and f": best {heard_db.max():.1f}, median {np.median(heard_db):.1f} dB"
+        )
         self.maps[0].set_caption(f"{self.maps[0].title}{figures or ''}")

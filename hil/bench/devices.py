@@ -1,13 +1,13 @@
 """The `[radios.*]` and `[rigs.*]` tables of a bench file, each checked by its driver's own keys."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, SerializeAsAny
 
 from drivers.config import DeviceConfig, RadioConfig, RigConfig
-from drivers.registry import SIMULATED, Driver, radio_drivers, rig_drivers
+from drivers.registry import SIMULATED, radio_drivers, rig_drivers
 from hil.files.spelling import folded, respell
 
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,21 +18,19 @@ PLACES = [(-0.5, 0.3), (0.4, -0.5), (0.1, 0.6), (-0.3, -0.4)]
 
 
 def figures():
-    screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24 -dpi 96"]
-    screen = screen if shutil.which("xvfb-run") else []
     with tempfile.TemporaryDirectory() as folder:
-        variables = {"NUMBA_CACHE_DIR": folder, "QT_QPA_PLATFORM": "xcb" if screen else "offscreen"}
+        variables = {"NUMBA_CACHE_DIR": folder, "QT_QPA_PLATFORM": "offscreen"}
         finished = subprocess.run(
-            [*screen, sys.executable, "-m", __name__, folder],
+            [sys.executable, "-m", __name__, folder],
             env=os.environ | variables,
             stdout=subprocess.PIPE,
             check=True,
         )
     found = json.loads(finished.stdout)
-    yield Figure("beampattern repaints while antennas move", found["early_fps"], "/s", (">=", 30))
-    yield Figure(f"the same after {CYCLES} cycles", found["late_fps"], "/s", (">=", 30))
+    yield Figure("beampattern repaints while antennas move", found["early_fps"], "/s", (">=", 50))
+    yield Figure(f"the same after {CYCLES} cycles", found["late_fps"], "/s", (">=", 50))
     yield Figure(
-        "longest stall of the event loop, compiling included", found["stall_ms"], "ms", ("<", 250)
+        "longest stall of the event loop, compiling included", found["stall_ms"], "ms", ("<", 100)
     )
     yield Figure(
         f"memory growth from cycle {WARM_CYCLES} to {CYCLES}", found["growth"], "%", ("<", 10)
@@ -80,9 +77,10 @@ class Watch:
 
     def frame_rate(self):
         """At the app's own pace. The interferer jumps whenever the antennas have come to rest."""
-        from gui.pacing import DEFAULT_SPEEDUP
+        from gui.backstage.pacing import DEFAULT_SPEEDUP
 
-        self.controller.pacer.speedup, self.frames, self.travel_s = DEFAULT_SPEEDUP, 0, 0.0
+        self.controller.set_speedup(DEFAULT_SPEEDUP)
+        self.frames, self.travel_s = 0, 0.0
         while self.travel_s < TRAVEL_S:
             PLACES.append(PLACES.pop(0))
             self.controller.place_interferer(*PLACES[0])
@@ -91,9 +89,10 @@ class Watch:
         return self.frames / self.travel_s
 
     def memory_mb_at(self, cycle):
-        self.controller.pacer.speedup = None
+        self.controller.set_speedup(None)
         self.until(lambda: self.controller.state.cycle > cycle)
-        return psutil.Process().memory_info().rss / 1e6
+        window = psutil.Process()
+        return sum(p.memory_info().rss for p in (window, *window.children())) / 1e6
 
     def _tick(self):
         now_s = time.perf_counter()
@@ -113,6 +112,7 @@ def measure(folder):
     app = application()
     controller = Controller(open_source("paper", 0), runs=folder / "runs")
     window = MainWindow(controller, QSettings(str(folder / "app.ini"), QSettings.IniFormat))
+    window.resize(1366, 738)
     window.show()
     spare_the_event_loop()
     app.processEvents()

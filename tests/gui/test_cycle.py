@@ -209,7 +209,9 @@ def test_calibrating_stores_a_file_that_the_next_connection_uses(launch, tmp_pat
 
 def test_calibrating_real_channels_waits_for_the_splitter(launch, monkeypatch, tmp_path):
     plugged = []
-    monkeypatch.setattr("gui.backstage.operator.calibrate", lambda _, path, ask: plugged.append(ask()))
+    monkeypatch.setattr(
+        "gui.backstage.operator.calibrate", lambda _, path, ask: plugged.append(ask())
+    )
     user = launch()
     user.click(user.bar.calibrate_button)
     user.give_path(tmp_path / "channels.json")

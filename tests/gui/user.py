@@ -30,7 +30,9 @@ class User:
     def settle(self):
         """Until no job is under way, and every view has caught up."""
         controller = self.controller
-        self.wait(lambda: controller.orders_heard == controller._orders_sent and not controller.task)
+        self.wait(
+            lambda: controller.orders_heard == controller._orders_sent and not controller.task
+        )
         self.window.draw_everything()
 
     def click(self, button):

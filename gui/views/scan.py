@@ -32,7 +32,7 @@ class MeasuredMap(Plot):
 
     def show_values(self, values: Floats, corners_mm: Floats, step_mm: float) -> None:
         self.values, known = values, np.isfinite(values)
-        self._picture.setVisible(known.any())
+        self._picture.setVisible(bool(known.any()))
         low_mm, high_mm = corners_mm + step_mm * np.array([[-0.5], [0.5]])
         self.setRange(xRange=(low_mm[0], high_mm[0]), yRange=(low_mm[1], high_mm[1]), padding=0.01)
         (left, bottom), (right, top), (rows, columns) = *corners_mm, values.shape

@@ -3,6 +3,7 @@ from multiprocessing import Pipe
 
 import pytest
 from PyQt5.QtCore import QSettings
+from PyQt5.QtWidgets import QApplication
 
 from gui.backstage import host
 from gui.backstage.operator import Operator
@@ -53,7 +54,7 @@ def launch(qtbot, themed, operators, tmp_path, monkeypatch):
         window.resize(1366, 738)
         window.show()
         window.activateWindow()
-        qtbot.waitUntil(window.isActiveWindow, timeout=PATIENCE_MS)
+        qtbot.waitUntil(lambda: bool(QApplication.activeWindow()), timeout=PATIENCE_MS)
         return User(qtbot, window, operators)
 
     yield launch

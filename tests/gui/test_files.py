@@ -51,6 +51,7 @@ def test_the_file_that_init_writes_opens_and_is_completed_in_the_editor(launch, 
     user = launch(open_source(path, 0))
     assert user.bar.kind.text() == "UNFINISHED"
     assert not user.bar.start_button.isEnabled()
+    user.wait(lambda: user.window.findChild(BenchEditor))
     editor = user.window.findChild(BenchEditor)
     for port, name in enumerate(("receiver", "source", "jammer"), 1):
         user.wait(lambda name=name: f"radios.{name}" in editor.verdict.text())

@@ -28,6 +28,7 @@ def test_escape_stops_the_run_in_each_phase(launch, monkeypatch, phase):
     user.click(user.bar.start_button)
     user.wait(reached.is_set)
     user.press(Qt.Key_Escape)
+    user.wait(lambda: user.controller.job == "Stopping")
     user.wait(lambda: not user.world.on_air())  # while the loop is still held
     released.set()
     user.settle()

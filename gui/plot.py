@@ -17,12 +17,24 @@ Key = Sequence[tuple[str, str]]  # each entry's text and colour
 
 LINE_PIXELS = 16
 GRIP_PIXELS = 14
+LEAST_FONT_PIXELS = 8
+KEY_GAP = "  "
 
 
 def small_font() -> QFont:
     font = QFont()
     font.setPixelSize(theme.SMALL_FONT_PIXELS)
     return font
+
+
+def _fit_font(painter: QPainter, text: str, width: int) -> None:
+    """Smaller letters are better than half a title."""
+    font = painter.font()
+    for pixels in range(painter.fontInfo().pixelSize() - 1, LEAST_FONT_PIXELS - 1, -1):
+        if painter.fontMetrics().horizontalAdvance(text) <= width:
+            break
+        font.setPixelSize(pixels)
+        painter.setFont(font)
 
 
 class Picture(pg.ImageItem):
@@ -120,17 +132,20 @@ class Plot(pg.PlotWidget):
         painter = QPainter(self.viewport())
         painter.setPen(QColor(theme.TEXT))
         row = QRect(8, 3, self.width() - 12, LINE_PIXELS)
+        _fit_font(painter, self.caption, row.width())
         caption = painter.fontMetrics().elidedText(
             self.caption, Qt.TextElideMode.ElideRight, row.width()
         )
         painter.drawText(row, Qt.AlignmentFlag.AlignVCenter, caption)
         painter.setFont(small_font())
         row.translate(0, LINE_PIXELS)
+        _fit_font(painter, KEY_GAP.join(text for text, _ in self.key), row.width())
         for text, colour in self.key:
             painter.setPen(QColor(colour))
             painter.drawText(row, Qt.AlignmentFlag.AlignVCenter, text)
-            row.setLeft(row.left() + painter.fontMetrics().horizontalAdvance(text) + 9)
+            row.setLeft(row.left() + painter.fontMetrics().horizontalAdvance(text + KEY_GAP))
         if self.note:
+            painter.setFont(small_font())
             inside = self.plotItem.vb.sceneBoundingRect().adjusted(14, 0, -14, 0)
             painter.setPen(QColor(theme.MUTED))
             painter.drawText(

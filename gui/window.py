@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from PyQt5.QtCore import QByteArray, QEvent, QObject, QSettings, QSize, Qt, QTimer
-from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtGui import QCloseEvent, QResizeEvent
 from PyQt5.QtWidgets import (
     QDialog,
     QDockWidget,
@@ -138,6 +138,16 @@ class MainWindow(QMainWindow):
             (heights | {"Link": short}, Qt.Orientation.Vertical),
         ):
             self.resizeDocks([docks[name] for name in sizes], list(sizes.values()), direction)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:  # type: ignore[override]
+        """Left to Qt, the docks would keep their size, and the centre alone would shrink."""
+        old, new = event.oldSize(), event.size()
+        side, below = self.docks["Antennas"], self.docks["Link"]
+        if old.isValid():
+            width = round(side.width() * new.width() / old.width())
+            height = round(below.height() * new.height() / old.height())
+            self.resizeDocks([side], [width], Qt.Orientation.Horizontal)
+            self.resizeDocks([below], [height], Qt.Orientation.Vertical)
 
     def close_soon(self) -> None:
         """For a signal handler, which may interrupt anything, even a repaint."""

@@ -55,6 +55,6 @@ def _verdict(result: MethodResult) -> str:
     low, high = paired.interval_db
     return (
         f" {result.method} against {paired.against}: {paired.difference_db:+.2f} dB "
-        f"({low:+.2f} to {high:+.2f}), {paired.verdict}. It took {result.moves} moves and "
+        f"({low:+.2f} to {high:+.2f}), {paired.verdict}. Moves: {result.moves}, in "
         f"{result.bench_seconds:.0f} s."
     )

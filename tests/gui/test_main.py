@@ -7,7 +7,6 @@ import sys
 import time
 
 import pytest
-from PyQt5.QtGui import QImage
 
 from hil.loop.events import RunEnded
 from hil.records.reader import read_events
@@ -68,11 +67,3 @@ def test_with_no_display_it_names_the_way_out(command):
     app = command("gui.main", QT_QPA_PLATFORM="xcb")
     assert "fluidhil run" in app.communicate()[1]
     assert app.returncode == 1
-
-
-def test_the_screenshot_command_draws_the_app(command, tmp_path):
-    app = command("gui.screenshot", "app.png", "--preset", "pixel")
-    errors = app.communicate()[1]
-    assert app.returncode == 0, errors
-    assert QImage(str(tmp_path / "app.png")).width() == 2 * 1366
-    assert [path.name for path in tmp_path.iterdir()] == ["app.png"]

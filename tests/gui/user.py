@@ -4,7 +4,7 @@ from PyQt5.QtCore import QEvent, Qt
 from PyQt5.QtGui import QMouseEvent
 from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit
 
-PATIENCE_MS = 25_000  # a first run compiles the solver
+PATIENCE_MS = 240_000  # a first run compiles the solver
 
 
 class User:

@@ -66,8 +66,8 @@ class PtyServer(ABC):
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._wake()
-            self._serving = False
+            self._serving = False  # before waking it, or it may go back to sleep
+            os.eventfd_write(self._wakeup, 1)
         self._thread.join()
         os.close(self._wakeup)
 

@@ -16,7 +16,7 @@ NOISY_START_S = 20.0
 LONGEST_OVERRUN = 10  # times the expected duration, for a printer that says it is still busy
 
 _POSITION = re.compile(
-    r"X: ?(-?\d+\.\d+) Y: ?(-?\d+\.\d+) Z: ?(-?\d+\.\d+)(?: E\S*)*(?: +Count (.+))?", re.A
+    r"X: ?(-?\d+\.\d+) ?Y: ?(-?\d+\.\d+) ?Z: ?(-?\d+\.\d+)(?:.* Count (.+))?", re.A
 )
 _UNKNOWN = re.compile(r"Unknown (command|[GM] code)")
 _IDENTITY = "FIRMWARE_NAME:"
@@ -144,7 +144,7 @@ class Conversation(ABC):
 def parse_position(replies: list[str]) -> Position | None:
     """The last one among the replies, since older ones may come unasked."""
     for reply in reversed(replies):
-        if match := _POSITION.match(reply.strip()):
+        if match := _POSITION.search(reply):
             return tuple(map(float, match.groups()[:3])), match[4]
     return None
 

@@ -1,5 +1,6 @@
 """Which axes of a printer move an antenna through the room. Its firmware cannot tell."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
@@ -24,11 +25,7 @@ _RULES: dict[Frame | None, str] = {
     None: "A printer has the axes X, Y and Z, and one head.",
 }
 
-UNSTATED_FRAME: Misfit = (
-    "The bench does not say whether Y moves the printer's head or its bed. If it is the bed, an "
-    "antenna on the head stays where it is, and every position recorded is wrong.",
-    'Give the rig `frame = "gantry"` or `frame = "bed-slinger"`.',
-)
+_BED_SLINGERS = re.compile(r"Ender-? ?3|CR-10|MK[34]|MINI", re.I)
 
 
 class PrinterConfig(SerialRigConfig):
@@ -53,3 +50,17 @@ def frame_misfits(frame: Frame | None, carriages: Sequence[Carriage]) -> Iterato
                 f"{_RULES[frame]}",
                 "Correct the antenna's `axes` and region, or the rig's `frame`.",
             )
+
+
+def frame_doubts(frame: Frame | None, letters: str, identity: str) -> Iterator[Misfit]:
+    """A move in Y reads back perfectly, whether or not the antenna went with it."""
+    known = _BED_SLINGERS.search(identity)
+    if "Y" in letters and (frame is None or (frame == "gantry" and known)):
+        doubt = "The bench does not say whether Y moves the printer's head or its bed."
+        if known:
+            doubt = f"The printer calls itself {known[0]}, whose Y moves the bed, not the head."
+        yield (
+            f"{doubt} Over a moving bed, an antenna on the head stays where it is, and every "
+            "position recorded is wrong.",
+            'Give the rig `frame = "gantry"` if Y moves the head, or else `"bed-slinger"`.',
+        )

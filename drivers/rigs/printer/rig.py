@@ -20,7 +20,7 @@ from drivers.rigs.printer.conversation import (
     StandstillError,
     parse_position,
 )
-from drivers.rigs.printer.frames import UNSTATED_FRAME, Frame, frame_misfits
+from drivers.rigs.printer.frames import Frame, frame_doubts, frame_misfits
 from drivers.rigs.stepper_rig import StepperRig
 from solver.arrays import Floats
 
@@ -94,14 +94,11 @@ class PrinterRig(StepperRig):
         }
 
     def findings(self) -> Iterator[Finding]:
-        if self._frame_matters():
-            yield Finding("warning", self.name, *UNSTATED_FRAME)
+        for doubt in frame_doubts(self._frame, self._kinematics.letters, self._talk.identity):
+            yield Finding("warning", self.name, *doubt)
         if self._homing and "Z" in self._kinematics.letters:
             detail = "Homing Z lowers the head to the bed, and the antenna with it."
             yield Finding("warning", self.name, detail, "Mount it above the nozzle's tip.")
-
-    def _frame_matters(self) -> bool:
-        return self._frame is None and "Y" in self._kinematics.letters
 
     def _connect(self) -> None:
         letters = self._kinematics.letters
@@ -126,8 +123,8 @@ class PrinterRig(StepperRig):
             )
 
     def _find_reference(self) -> None:
-        if self._frame_matters():
-            log.warning("%s: %s %s", self.name, *UNSTATED_FRAME)
+        for doubt in frame_doubts(self._frame, self._kinematics.letters, self._talk.identity):
+            log.warning("%s: %s %s", self.name, *doubt)
         if not self._homing:
             self._require_sound_count()
         self._prepare()

@@ -169,5 +169,7 @@ def _mounted_antennas(bench: Bench, end: End, rigs: dict[str, Any]) -> Iterator[
                 table["axes"] = ["-" * (corner >> n & 1) + free[n] for n in range(count)]
             reach_mm = 500 * extent_m(antenna.region) + bench.rigs[antenna.rig].backlash_mm
             side = 1 if rigs[antenna.rig]["driver"] in PRINTER_DRIVERS else -1
+            if side > 0 and bench.rigs[antenna.rig].driver not in PRINTER_DRIVERS:
+                table.pop("machine_mm", None)  # they were another controller's coordinates
             table.setdefault("machine_mm", [side * math.ceil(reach_mm + MARGIN_MM)] * count)
         yield table

@@ -73,10 +73,14 @@ def test_the_frame_decides_which_axes_an_antenna_may_have(frame, antennas, fits,
         MarlinRig("p", str(tmp_path / "no"), list(map(bed, antennas)), speed_m_s=1, frame=frame)
 
 
-def test_using_y_on_an_unstated_frame_draws_a_warning(caplog):
-    with printer(frame=None) as bench:
+@pytest.mark.parametrize(
+    ("make", "frame", "doubt"),
+    [("marlin", None, "does not say whether Y"), ("ender-3", "gantry", "calls itself Ender-3")],
+)
+def test_a_y_that_may_move_the_bed_draws_a_warning(make, frame, doubt, caplog):
+    with printer(make, frame=frame) as bench:
         assert [each.status for each in bench.rig.findings()] == ["warning"]
-    assert "whether Y moves the printer's head or its bed" in caplog.text
+    assert doubt in caplog.text
 
 
 def test_a_homing_that_lost_its_letters_on_the_way_does_not_lower_z():

@@ -22,10 +22,10 @@ def figures():
                 wired_db.append(one_cycle(emulation.bench, seed).result.sinr_after_db)
         gaps_db = np.abs(np.subtract(wired_db, in_process_db))
         what = f"SINR on {stage} against in the process, {len(SEEDS)} rooms"
-        yield Figure(f"{what}, median gap", float(np.median(gaps_db)), "dB", "at most 1")
-        yield Figure(f"{what}, largest gap", float(gaps_db.max()), "dB", "at most 1")
+        yield Figure(f"{what}, median gap", float(np.median(gaps_db)), "dB", ("<=", 1))
+        yield Figure(f"{what}, largest gap", float(gaps_db.max()), "dB", ("<=", 1))
     failing = 0
     for stage in STAGES:
         with emulate(small(), stage=stage) as emulation:
             failing += any(each.status == "fault" for each in check_devices(emulation.bench))
-    yield Figure(f"Controllers that fail `conform`, of {len(STAGES)}", failing, "", "0")
+    yield Figure(f"Controllers that fail `conform`, of {len(STAGES)}", failing, "", ("<=", 0))

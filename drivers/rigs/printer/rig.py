@@ -113,6 +113,7 @@ class PrinterRig(StepperRig):
                 f'Set `driver = "{"marlin" if talk.firmware == "Klipper" else "klipper"}"`.',
             )
         self._examine()
+        self._untold_doubts = list(frame_doubts(self._frame, letters, talk.identity))
         targets = []
         with suppress(StandstillError):  # one that is shut down heats nothing
             targets = _HEATER_TARGET.findall(" ".join(talk.command("M105")))
@@ -123,8 +124,8 @@ class PrinterRig(StepperRig):
             )
 
     def _find_reference(self) -> None:
-        for doubt in frame_doubts(self._frame, self._kinematics.letters, self._talk.identity):
-            log.warning("%s: %s %s", self.name, *doubt)
+        while self._untold_doubts:
+            log.warning("%s: %s %s", self.name, *self._untold_doubts.pop())
         if not self._homing:
             self._require_sound_count()
         self._prepare()

@@ -25,7 +25,7 @@ FLAGS = (
 )
 CPP_FLAGS = ("-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics")
 
-# The wiring table of docs/rigs.md, by the chip's names for the pins.
+# The wiring table of docs/reference/rigs.md, by the chip's names for the pins.
 ELEMENT_PINS = [f"D{n}" for n in range(2, 8)] + [f"B{n}" for n in range(5)]
 ELEMENT_PINS += [f"C{n}" for n in range(6)]
 ENABLE, LATCH, DATA, CLOCK = "B1", "B2", "B3", "B4"

@@ -1,5 +1,5 @@
 // Drives a pixel antenna's RF switches from an Arduino Uno or Nano, for fluidhil's switch rig.
-// It speaks the OpenSourceRIS serial protocol. The wiring is in docs/rigs.md.
+// It speaks the OpenSourceRIS serial protocol. The wiring is in docs/reference/rigs.md.
 
 #include <Arduino.h>
 

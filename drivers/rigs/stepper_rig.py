@@ -5,14 +5,16 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from drivers.config import RigConfig
 from drivers.errors import DeviceError, HaltedError
 from drivers.findings import Finding
 from drivers.protocols import OnMotion, Pose
 from drivers.rigs.carriages import Axis, Carriage, Kinematics
+from drivers.rigs.load import Load
 from drivers.serial_link import SerialLink
 from solver.arrays import Floats
 
@@ -39,9 +41,10 @@ class StepperRig(ABC):
         name: str,
         port: str,
         carriages: Sequence[Carriage],
+        *,
         speed_m_s: float,
-        baud: int,
-        homing: bool,
+        baud: int = 115200,
+        homing: bool = True,
     ) -> None:
         if not 0 < speed_m_s < 100:
             raise DeviceError(name, f"The speed is {speed_m_s} m/s.", "Give one from 0 to 100.")
@@ -58,6 +61,12 @@ class StepperRig(ABC):
         except BaseException:
             self._link.close()
             raise
+
+    @classmethod
+    def for_bench(cls, name: str, config: RigConfig, load: Load, **own_keys: Any) -> Self:
+        own_keys |= {"baud": config.baud, "homing": config.homing}
+        speed_m_s = config.speed_mm_s / 1000
+        return cls(name, config.port or "", load.carriages, speed_m_s=speed_m_s, **own_keys)
 
     @abstractmethod
     def describe(self) -> dict[str, str]: ...

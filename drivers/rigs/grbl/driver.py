@@ -16,14 +16,7 @@ class GrblConfig(SerialRigConfig):
 def open_grbl(name: str, config: GrblConfig, load: Load) -> Rig:
     from drivers.rigs.grbl.rig import GrblRig
 
-    return GrblRig(
-        name,
-        config.port or "",
-        load.carriages,
-        speed_m_s=config.speed_mm_s / 1000,
-        baud=config.baud,
-        homing=config.homing,
-    )
+    return GrblRig.for_bench(name, config, load)
 
 
 register_rig("grbl", open_grbl, config=GrblConfig, checks=own_findings, libraries=serial_library)

@@ -1,6 +1,6 @@
 """A stepper stage behind GRBL 1.1, grblHAL or FluidNC."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -20,19 +20,7 @@ __all__ = ["Axis", "Carriage", "GrblRig"]
 class GrblRig(StepperRig):
     reports_in_motion = True
     _missed_remedy = "Check the cable for noise, and the reset button."
-
-    def __init__(
-        self,
-        name: str,
-        port: str,
-        carriages: Sequence[Carriage],
-        *,
-        speed_m_s: float,
-        baud: int = 115200,
-        homing: bool = True,
-    ) -> None:
-        self._stop_byte = HOLD  # homing cannot be held, only reset
-        super().__init__(name, port, carriages, speed_m_s, baud, homing)
+    _stop_byte = HOLD  # or RESET while homing, which cannot be held
 
     def _connect(self) -> None:
         self._session = session = Session(self._link)

@@ -77,7 +77,12 @@ class Session:
         """Brake, then reset to empty the queue. True if the motors were seen at rest first."""
         at_rest = not blocks(self.model, self.alarm) and self._brake(braking_s)
         # More than one, since GRBL forgets a reset that comes within 0.5 s of a limit alarm.
-        if not any(self._reset() for _ in range(ATTEMPTS)):
+        for _ in range(ATTEMPTS):
+            if self._reset():
+                break
+            if report := self._await_report():
+                self._refuse_blocking_input(report)  # no further reset would get past it
+        else:
             raise self._unanswered("There was no answer to a reset")
         self.alarm = self._offset = self._offset_heard = self._steady = None
         if (report := self._await_report()) and report.state in (*_MOVING, "Home"):

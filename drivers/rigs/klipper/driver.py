@@ -22,15 +22,7 @@ class KlipperConfig(PrinterConfig):
 def open_klipper(name: str, config: KlipperConfig, load: Load) -> Rig:
     from drivers.rigs.klipper.rig import KlipperRig
 
-    return KlipperRig(
-        name,
-        config.port or "",
-        load.carriages,
-        speed_m_s=config.speed_mm_s / 1000,
-        baud=config.baud,
-        homing=config.homing,
-        frame=config.frame,
-    )
+    return KlipperRig.for_bench(name, config, load, frame=config.frame)
 
 
 register_rig(

@@ -10,15 +10,7 @@ from drivers.rigs.serial_library import own_findings, serial_library
 def open_marlin(name: str, config: PrinterConfig, load: Load) -> Rig:
     from drivers.rigs.marlin.rig import MarlinRig
 
-    return MarlinRig(
-        name,
-        config.port or "",
-        load.carriages,
-        speed_m_s=config.speed_mm_s / 1000,
-        baud=config.baud,
-        homing=config.homing,
-        frame=config.frame,
-    )
+    return MarlinRig.for_bench(name, config, load, frame=config.frame)
 
 
 register_rig(

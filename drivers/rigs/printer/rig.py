@@ -7,7 +7,7 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,11 +50,8 @@ class PrinterRig(StepperRig):
         name: str,
         port: str,
         carriages: Sequence[Carriage],
-        *,
-        speed_m_s: float,
-        baud: int = 115200,
-        homing: bool = True,
         frame: Frame | None = None,
+        **keys: Any,
     ) -> None:
         for cause, remedy in frame_misfits(frame, carriages):
             raise DeviceError(name, cause, remedy)
@@ -63,7 +60,7 @@ class PrinterRig(StepperRig):
         self._stop = self._stop_sent = ""  # the command that ends the motion under way
         self._may_be_moving = False
         self._reading: Position | None = None  # the latest one that was heard twice
-        super().__init__(name, port, carriages, speed_m_s, baud, homing)
+        super().__init__(name, port, carriages, **keys)
 
     @abstractmethod
     def _examine(self) -> None:

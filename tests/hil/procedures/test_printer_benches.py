@@ -71,7 +71,9 @@ def test_a_run_resumes_after_the_stage_is_unplugged(stage, command, monkeypatch,
 
 
 @pytest.mark.parametrize(("stage", "frame"), [("marlin", "bed-slinger"), ("klipper", "gantry")])
-def test_a_new_bench_conforms_with_simulated_radios_and_is_labelled(stage, frame, command, tmp_path):
+def test_a_new_bench_conforms_with_simulated_radios_and_is_labelled(
+    stage, frame, command, tmp_path
+):
     path = tmp_path / "printer.toml"
     assert command("init", path, "--stage", stage, "--frame", frame).returncode == 0
     with served(override(load_for_emulation(str(path)), SHORT)) as emulation:

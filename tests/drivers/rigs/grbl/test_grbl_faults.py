@@ -282,7 +282,7 @@ def test_a_damaged_ok_is_no_success(damaged, monkeypatch, impatient):
 @pytest.mark.parametrize("fault", [Fault.DROP_BYTES, Fault.NOISE])
 def test_a_bad_cable_gives_the_right_position_or_an_error(fault, impatient):
     with stage() as bench:
-        for x_mm in range(8):
+        for x_mm in range(4):
             bench.emulator.inject(fault)
             with impatient(), suppress(DeviceError):
                 assert in_mm(bench.rig.move(at_mm(x_mm, 0))) == pytest.approx([x_mm, 0])

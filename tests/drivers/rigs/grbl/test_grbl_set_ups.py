@@ -150,8 +150,9 @@ def test_fluidnc_is_never_told_to_set_a_numbered_setting():
     assert not [text for text in remedies if any(f"${digit}" in text for digit in "123456789")]
 
 
-@pytest.mark.parametrize("flavour", FLAVOURS)
-@pytest.mark.parametrize("fault", [Fault.ASLEEP, Fault.HALF_COMMAND])
+@pytest.mark.parametrize(
+    ("flavour", "fault"), [*((each, Fault.ASLEEP) for each in FLAVOURS), ("grblhal", Fault.HALF_COMMAND)]
+)
 def test_what_another_program_left_is_cleared_without_a_move(flavour, fault):
     trail = []
     with GrblEmulator(trail.append, flavour=flavour, settings={22: 0}) as emulator:

@@ -50,7 +50,7 @@ def test_a_region_beyond_the_soft_endstops_is_found_before_any_move(make):
 )
 def test_a_move_past_limits_that_cannot_be_read_is_no_arrival(make, y_mm, message):
     with printer(make, [bed(travel_mm=(0.0, 240.0))]) as bench:
-        assert [each.status for each in bench.rig.findings()] == ["skipped"]
+        assert "Y 0 to 240 mm" in list(bench.rig.findings())[-1].remedy
         with pytest.raises(DeviceError, match=message):
             bench.rig.move(at_mm(10, y_mm))
         assert "M112" not in bench.obeyed
@@ -119,7 +119,7 @@ def test_homing_waits_out_the_second_in_which_marlin_drops_moves(monkeypatch):
 def test_a_halt_ends_a_homing(make, impatient):
     options = {"homed": False, "frame": "bed-slinger"}
     with printer(make, [bed("XZ")], **options) as bench, ThreadPoolExecutor() as pool:
-        bench.pace(3.0)  # Z would take 3 s to come down
+        bench.pace(5.0)  # Z would take 2 s to come down
         homing = pool.submit(bench.rig.home)
         wait_until(lambda: bench.trail[-1]["Z"] < 50)
         bench.rig.halt()

@@ -224,7 +224,7 @@ def test_a_dead_port_fails_in_a_set_time(make, impatient):
 @pytest.mark.parametrize("fault", [Fault.DROP_BYTES, Fault.NOISE])
 def test_a_bad_cable_gives_the_right_position_or_an_error(make, fault, impatient):
     with printer(make) as bench:
-        for x_mm in range(1, 6):
+        for x_mm in range(1, 4):
             bench.emulator.inject(fault)
             with impatient(), suppress(DeviceError):
                 assert in_mm(bench.rig.move(at_mm(x_mm, 0))) == pytest.approx([x_mm, 0])

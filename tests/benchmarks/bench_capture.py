@@ -6,6 +6,7 @@ quicker than a radio over USB, so the driver's own share is at its largest here.
 
 import multiprocessing
 import time
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -56,28 +57,41 @@ def median_seconds(uri, channels, samples):
         sdr.rx_destroy_buffer()
 
     readers = (lambda: radio.capture(samples), bare)
-    seconds = np.empty((ROUNDS, 2))
-    for turn in range(ROUNDS):  # in alternation, so that the machine's load falls on both
+    seconds = alternately(readers, ROUNDS)
+    radio.close()
+    return seconds
+
+
+def alternately(readers, rounds):
+    """Two readers' median times, taken in turns so that the machine's load falls on both."""
+    seconds = np.empty((rounds, 2))
+    for turn in range(rounds):
         for which in (turn % 2, 1 - turn % 2):
             began = time.perf_counter()
             readers[which]()
             seconds[turn, which] = time.perf_counter() - began
-    radio.close()
     return np.median(seconds, axis=0)
 
 
-def figures():
+@contextmanager
+def served_elsewhere(serve, model):
+    """What `serve` sends, once it is running in another process."""
     processes = multiprocessing.get_context("spawn")
+    ours, theirs = processes.Pipe()
+    server = processes.Process(target=serve, args=(model, theirs), daemon=True)
+    server.start()
+    theirs.close()
+    try:
+        yield ours.recv()
+    finally:
+        ours.send("stop")
+        server.join()
+
+
+def figures():
     for model, channels, samples in CASES:
-        ours, theirs = processes.Pipe()
-        server = processes.Process(target=serve, args=(model, theirs), daemon=True)
-        server.start()
-        theirs.close()
-        try:
-            driver_s, bare_s = median_seconds(ours.recv(), channels, samples)
-        finally:
-            ours.send("stop")
-            server.join()
+        with served_elsewhere(serve, model) as uri:
+            driver_s, bare_s = median_seconds(uri, channels, samples)
         what = f"Capture of {channels} × {samples} samples"
         yield Figure(f"{what} from the emulator", 1000 * driver_s, "ms")
         yield Figure(f"{what}, over a bare pyadi-iio read", driver_s / bare_s, "×", ("<=", 1.2))

@@ -3,9 +3,6 @@
 Each has an emulator of its own, in another process, which serves ready-made samples at their rate.
 """
 
-import multiprocessing
-import time
-
 import numpy as np
 
 from drivers.protocols import Tuning
@@ -16,7 +13,7 @@ from drivers.radios.soapy.radio import SoapyRadio
 from drivers.radios.soapy.receiver import LEAD_S, SETTLE_S
 from sim_backend.soapy.models import MODELS
 from sim_backend.soapy.server import SoapyEmulator
-from tests.benchmarks.bench_capture import ReadyAir
+from tests.benchmarks.bench_capture import ReadyAir, alternately, served_elsewhere
 from tests.benchmarks.figure import Figure
 
 ROUNDS, RATE_HZ = 40, 2.5e6
@@ -62,29 +59,16 @@ def median_seconds(uris, model, channels, samples):
     library.load_module(model.driver, [str(stand_in.module())])
     device = Device(uris[1])
     readers = (lambda: radio.capture(samples), bare_reader(device, model, channels, samples))
-    seconds = np.empty((ROUNDS, 2))
-    for turn in range(ROUNDS):  # in alternation, so that the machine's load falls on both
-        for which in (turn % 2, 1 - turn % 2):
-            began = time.perf_counter()
-            readers[which]()
-            seconds[turn, which] = time.perf_counter() - began
+    seconds = alternately(readers, ROUNDS)
     radio.close()
     device.close()
-    return np.median(seconds, axis=0)
+    return seconds
 
 
 def figures():
-    processes = multiprocessing.get_context("spawn")
     for model, channels, samples in CASES:
-        ours, theirs = processes.Pipe()
-        server = processes.Process(target=serve, args=(model, theirs), daemon=True)
-        server.start()
-        theirs.close()
-        try:
-            driver_s, bare_s = median_seconds(ours.recv(), MODELS[model], channels, samples)
-        finally:
-            ours.send("stop")
-            server.join()
+        with served_elsewhere(serve, model) as uris:
+            driver_s, bare_s = median_seconds(uris, MODELS[model], channels, samples)
         what = f"Capture of {channels} × {samples} samples, {model}"
         yield Figure(what, 1000 * driver_s, "ms")
         yield Figure(f"{what}, over bare reads", driver_s / bare_s, "×", ("<=", 1.2))

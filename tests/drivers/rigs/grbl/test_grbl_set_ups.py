@@ -151,7 +151,8 @@ def test_fluidnc_is_never_told_to_set_a_numbered_setting():
 
 
 @pytest.mark.parametrize(
-    ("flavour", "fault"), [*((each, Fault.ASLEEP) for each in FLAVOURS), ("grblhal", Fault.HALF_COMMAND)]
+    ("flavour", "fault"),
+    [*((each, Fault.ASLEEP) for each in FLAVOURS), ("grblhal", Fault.HALF_COMMAND)],
 )
 def test_what_another_program_left_is_cleared_without_a_move(flavour, fault):
     trail = []

@@ -111,7 +111,8 @@ class Workbench:
 
         `out` is a CSV table, or with a `.npz` name a twin of the room. `record` is a run folder.
         """
-        job = scan_job(self.bench, end, antenna, step_mm)
+        twin = out is not None and Path(out).suffix.lower() == ".npz"
+        job = scan_job(self.bench, end, antenna, step_mm, twin=twin)
         file = None if out is None else ScanFile(Path(out), self.bench, job)
         with self._recording(record, job, *[file] if file else []):
             seen = scan(self._session, job)

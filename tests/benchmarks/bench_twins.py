@@ -36,7 +36,7 @@ def twinned(referee, path, seed):
     with tempfile.TemporaryDirectory() as folder:
         twin_path, preset = Path(folder, "twin.npz"), load_bench("stepper")
         bench = with_options(preset, path)
-        file = ScanFile(twin_path, bench, job := scan_job(bench))
+        file = ScanFile(twin_path, bench, job := scan_job(bench, twin=True))
         start_job(bench, seed, job, None, file)
         likeness = file.finish()
         (result,) = api.run(with_options(preset, twin_path), seed=seed, on_event=lambda event: None)

@@ -51,3 +51,21 @@ def test_results_turn_into_tables(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(hil.InputError, match="pip install pandas"):
         results.to_pandas()
+
+
+def test_an_open_bench_scans_and_compares_and_its_records_give_the_same_tables(tmp_path):
+    with hil.open_bench(hil.load_bench("pixel", SHORT)) as bench:
+        points = bench.scan(tmp_path / "states.csv", record=tmp_path / "scan")
+        lines = bench.compare(["exhaustive", "fpa"], repeats=2, record=tmp_path / "both")
+        with pytest.raises(hil.InputError, match="never overwritten"):
+            bench.compare(["fpa"], record=tmp_path / "both")
+        assert not bench._session.devices.world.on_air()
+        assert np.isfinite(bench.measure().sinr_db)
+    table = points.to_pandas()
+    assert table["state"].tolist() == list(range(12)) and table.attrs["simulated"]
+    assert len((tmp_path / "states.csv").read_text().splitlines()) == 13
+    assert lines[0].sinr_db == pytest.approx(table["sinr_db"].max(), abs=0.5)
+    assert lines.to_pandas()["method"].tolist() == ["exhaustive", "fpa"]
+    assert "<td>exhaustive</td>" in lines._repr_html_()
+    assert hil.load_results(tmp_path / "scan") == points
+    assert hil.load_results(tmp_path / "both") == lines

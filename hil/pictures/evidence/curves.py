@@ -133,6 +133,7 @@ def _against(
         "▽ is a 95 % bound, with no error seen" * errorless,
     ]
     axes = graph(origin, AXIS_LABELS.get(axis, axis), metric.label, *notes, height_in=2.9)
+    axes.set_yscale("log" if logarithmic else "linear")
     numeric, entries = all(map(_is_number, values)), dict[str, Artist]()
     for number, method in enumerate(trials.methods):
         own = {value: each for (name, value), each in found.items() if name == method}
@@ -140,7 +141,12 @@ def _against(
         x = [value if numeric else values.index(value) + shift for value in own]
         style = series_style(number, joined=numeric)
         entries[method] = _draw(axes, x, list(own.values()), style, logarithmic, number)
-    if not numeric:
+    if logarithmic:
+        low, high = np.log10(axes.get_ylim())
+        axes.set_ylim(10 ** np.floor(low - 0.1), min(10 ** np.ceil(high + 0.1), 1))
+    if numeric:
+        axes.locator_params(axis="x", nbins=6)
+    else:
         name_ticks(axes.xaxis, [_shortened(str(value), len(values)) for value in values])
         axes.set_xlim(-0.5, len(values) - 0.5)
     if axis != "method":
@@ -196,7 +202,6 @@ def _draw(
         size = max(9 - 1.5 * number, 3)  # methods with no errors have the same bound
         axes.plot(at[mean == 0], high[mean == 0], "v", color=style["color"], ms=size)
         mean = np.where(mean > 0, mean, np.nan)
-        axes.set_yscale("log", nonpositive="clip")
     reach = np.maximum([mean - low, high - mean], 0)
     axes.errorbar(at, mean, reach, fmt="none", color=style["color"], elinewidth=0.6)
     axes.plot(at[bounds], mean[bounds], "x", color=style["color"], ms=9, mew=0.6, zorder=3)

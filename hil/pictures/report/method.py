@@ -132,6 +132,10 @@ def _scan(record: Record, job: ScanJob) -> Iterator[str]:
         f"steps of at most {1000 * length_m:.3g} mm ({length_m / bench.wavelength_m:.2g} λ), while "
         "the others stood still."
     )
+    if job.midpoints:
+        yield "Those points include one halfway along each step."
+    if moving := sum(each.velocities_m_s is not None for each in record.captures):
+        yield f"At {moving} of them the capture was made on the move."
 
 
 def _loop(record: Record) -> Iterator[str]:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from hil.bench.model import Bench
+from hil.station.session import Session
 from hil.errors import RunError, StoppedError
 from hil.loop.events import Event, Notice, Subscriber
 from hil.procedures.jobs import resume_job, start_job
@@ -56,10 +58,12 @@ class Campaign:
         for number, trial in enumerate(plan.trials(), 1):
             if number <= finished:
                 continue
+            assert isinstance(plan.study, LoopStudy)
             if (instruction := trial.point.get(BY_HAND)) != confirmed:
+                if confirmed is None:
+                    _silence(plan.study.bench_at(trial.point))
                 self.pause(str(instruction))
                 confirmed = instruction
-            assert isinstance(plan.study, LoopStudy)
             yield trial, self._outcome(plan.study, trial, trial_folder(folder, number))
 
     def _outcome(self, study: LoopStudy, trial: Trial, folder: Path) -> Outcome:
@@ -83,6 +87,12 @@ class Campaign:
             log.warning("%s: %s", folder, error)
             return Outcome("failed", tuple(rows), str(error), time.perf_counter() - started)
         return Outcome("ok", tuple(rows), "", time.perf_counter() - started)
+
+
+def _silence(bench: Bench) -> None:
+    """A radio that was just plugged in, or whose program was killed, may be transmitting."""
+    with Session(bench) as session, session.working():
+        pass
 
 
 def _heard_nothing(folder: Path, error: RunError) -> bool:

@@ -23,11 +23,11 @@ COHERENCES_S = (3, 30, 300)  # the visits take about 70 s
 MOMENTS = 48
 
 
-def figures(first_seed=1000):
+def figures(rooms=(False, True), first_seed=1000):
     shared = shared_folder()
     referee = load_referee(shared, "field_referee")
     paths = [p for p in sorted((shared / "fields").glob("*.npz")) if "scattered" not in p.name]
-    for drifting in (False, True):
+    for drifting in rooms:
         held, held_paired, widths_db, wins = [], [], [], []
         for number, path in zip(range(COMPARISONS), itertools.cycle(paths), strict=False):
             coherence_s = COHERENCES_S[number // len(paths) % 3] if drifting else ""

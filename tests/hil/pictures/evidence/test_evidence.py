@@ -59,7 +59,7 @@ def test_a_scans_maps_and_cdf_hold_its_own_points(tmp_path):
     corners_mm = mesh.get_coordinates()
     centres_m = (corners_mm[1:, 1:] + corners_mm[:-1, :-1]).reshape(-1, 2) / 2000
     true_db = sinr_db(Session(bench, seed=2), centres_m)
-    assert np.median(np.abs(mesh.get_array().ravel() - true_db)) < 0.5 < true_db.std()
+    assert np.median(np.abs(mesh.get_array().data.ravel() - true_db)) < 0.5 < true_db.std()
     cdf = columns(next(outage_exhibits(fair_spread(record), bench.wavelength_m, ())))
     np.testing.assert_allclose(cdf["simulated_sinr_db"], np.sort(table["sinr_db"]), atol=1e-3)
 

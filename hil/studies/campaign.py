@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hil.bench.model import Bench
-from hil.station.session import Session
 from hil.errors import RunError, StoppedError
 from hil.loop.events import Event, Notice, Subscriber
 from hil.procedures.jobs import resume_job, start_job
 from hil.records.folder import is_run_folder, write_bench
 from hil.records.summary import summarise
+from hil.station.session import Session
 from hil.studies.benches import BY_HAND, LoopStudy
 from hil.studies.plan import Sweep, Trial
 from hil.studies.results import trial_folder

@@ -16,7 +16,7 @@ from tests.benchmarks.figure import Figure
 from tests.hil.measurements.damage import is_read, samples
 from tests.hil.measurements.waves import CARRIER_HZ, table, write
 
-TRIALS = 3000  # of each sample
+TRIALS = 1500  # of each sample
 
 
 def figures():

@@ -3,12 +3,12 @@
 import numpy as np
 
 from solver.arrays import Complexes, Floats
-from solver.kernels.jit import inner
+from solver.kernels.jit import inlined, inner, wide
 
 TURN = 2 * np.pi
 
 
-@inner
+@inlined
 def cis(cycles: float) -> complex:
     """exp(2πj·cycles) to 1e-14. Unlike the C library's sine, it vectorises."""
     x = (cycles - np.floor(cycles + 0.5)) * (TURN / 4)
@@ -21,12 +21,12 @@ def cis(cycles: float) -> complex:
     return complex(cosine * cosine - sine * sine, 2 * sine * cosine)
 
 
-@inner
+@inlined
 def power(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@inner
+@inlined
 def scaled(z: complex, factor: float) -> complex:
     """Numba would make the factor complex first, and do twice the work."""
     return complex(z.real * factor, z.imag * factor)
@@ -110,7 +110,7 @@ def invert_m_matrix(matrix: Floats) -> bool:
     return True
 
 
-@inner
+@wide
 def superpose(table: Floats, amplitudes: Complexes, out: Floats) -> None:
     """out = Σ_l amplitudes[l]·table[l]. Shapes (L, 2, P) and (2, P): real and imaginary parts."""
     count, odd = table.shape[2], len(table) % 2
@@ -136,3 +136,28 @@ def copy_points(source: Floats, target: Floats) -> None:
     for n in range(len(source)):
         target[n, 0] = source[n, 0]
         target[n, 1] = source[n, 1]
+
+
+@inner
+def copy_scaled(source: Complexes, factor: float, target: Complexes) -> None:
+    for row in range(len(source)):
+        for i in range(source.shape[1]):
+            target[row, i] = scaled(source[row, i], factor)
+
+
+@inlined
+def dot(a: Complexes, b: Complexes) -> complex:
+    """Over the length of the first, with neither conjugated."""
+    total = 0j
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inlined
+def through(beam: Complexes, table: Complexes, column: int) -> complex:
+    """What a beam makes of one column of a table that has a row for each antenna."""
+    total = 0j
+    for n in range(len(beam)):
+        total += beam[n] * table[n, column]
+    return total

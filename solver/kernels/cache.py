@@ -1,23 +1,22 @@
-"""Where compiled kernels are kept.
+"""Where compiled kernels are kept. Importing this module does not load Numba.
 
-Numba notices a change to a kernel's own file, but not to a kernel that it calls in another. So the
-folder is named after all the kernels' sources, and any change starts an empty one.
+The folder is named after all the kernels' sources, so any change starts an empty one. No path or
+date is in its name, so it stays good for a fresh install of the same release.
 """
 
 import atexit
 import hashlib
 import os
+import platform
 import shutil
 import sqlite3
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
-
-import numba
-from llvmlite import binding  # type: ignore[import-untyped]
 
 SOURCES = Path(__file__).parent
 ROOT_VARIABLE = "NUMBA_CACHE_DIR"
@@ -39,32 +38,54 @@ def folder() -> Path:
     return root / name
 
 
-def is_filled() -> bool:
-    return (folder() / "filled").exists()
+def holds(name: str) -> bool:
+    return (folder() / name).exists()
+
+
+def read(name: str) -> bytes:
+    """Raises OSError if it is missing or damaged: machine code must never be half right."""
+    digest, _, code = (folder() / name).read_bytes().partition(b"\n")
+    if digest != _digest(code):
+        raise OSError(f"The compiled kernel {name} is damaged.")
+    return code
+
+
+def write(name: str, code: bytes) -> None:
+    """Whole or not at all. If the disk is full, the next process only compiles again."""
+    partial = folder() / f"{name}.{os.getpid()}"
+    with suppress(OSError):
+        partial.write_bytes(_digest(code) + b"\n" + code)
+        partial.replace(folder() / name)
 
 
 @contextmanager
-def filling() -> Iterator[None]:
-    """Around compiling every kernel. Processes that start together wait for the first."""
+def filling(name: str) -> Iterator[None]:
+    """Around compiling a kernel. Processes that start together wait for the first."""
     with ExitStack() as stack:
-        if not is_filled():
+        if not holds(name):
             # SQLite has the one file lock that is portable, and freed when its holder is killed.
             with suppress(sqlite3.Error):
-                lock = sqlite3.connect(folder() / "lock", timeout=0.2)
+                lock = sqlite3.connect(folder() / f"{name}.lock", timeout=0.2)
                 stack.enter_context(closing(lock))
-                _wait_for(lock)
+                _wait_for(lock, name)
         yield
-        with suppress(OSError):  # without the mark, the next run only checks the cache again
-            (folder() / "filled").touch()
 
 
 def fingerprint(sources: Path) -> str:
-    """Changes with everything that would make Numba compile again, or should."""
-    machine = binding.get_host_cpu_name(), os.environ.get("NUMBA_CPU_NAME")
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, machine, sources)).encode())
-    for source in sorted(sources.glob("*.py")):
-        digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
-    return digest.hexdigest()[:16]
+    """Changes with everything that the machine code depends on."""
+    from llvmlite import binding  # type: ignore[import-untyped]
+
+    processor = [platform.machine(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # not every system tells
+        processor.append(binding.get_host_cpu_features().flatten())
+    processor += [os.environ.get(f"NUMBA_{key}") for key in ("CPU_NAME", "CPU_FEATURES")]
+    tools = sys.version, sys.platform, version("numba"), binding.llvm_version_info
+    texts = [source.read_bytes() for source in sorted(sources.glob("*.py"))]
+    return _digest(b"".join([repr((processor, tools)).encode(), *texts]))[:16].decode()
+
+
+def _digest(data: bytes) -> bytes:
+    return hashlib.sha256(data).hexdigest().encode()
 
 
 def _roots() -> list[Path]:
@@ -75,13 +96,13 @@ def _roots() -> list[Path]:
     return [Path(root) for root in chosen if root]
 
 
-def _wait_for(lock: sqlite3.Connection) -> None:
+def _wait_for(lock: sqlite3.Connection, name: str) -> None:
     """In short waits, so that Ctrl-C is heard, and not for ever."""
     for _ in range(MAX_WAITS):
         try:
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or is_filled():
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or holds(name):
                 return
         else:
             return

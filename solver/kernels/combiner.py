@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.algebra import cholesky, normalise, power, scaled, solve, whiten
+from solver.kernels.algebra import cholesky, normalise, power, scaled, solve, through, whiten
 from solver.kernels.jit import inner
 from solver.kernels.state import Field, Hull
 
@@ -12,7 +12,7 @@ LEAST_KEPT = 0.05  # of a share in one step: an offset dropped at once would be 
 
 @inner
 def first_jammer_stream(rx: Field, hull: Hull) -> int:
-    return len(rx.sums) - len(hull.shares) * hull.rank
+    return len(rx.spans) - len(hull.shares) * hull.rank
 
 
 @inner
@@ -21,7 +21,7 @@ def hear_jammer(rx: Field, hull: Hull) -> None:
     first = first_jammer_stream(rx, hull)
     for q in range(len(hull.shares)):
         start = first + q * hull.rank
-        for i in range(len(rx.beam)):
+        for i in range(len(rx.at)):
             row = rx.streams[i, start : start + hull.rank]
             for j in range(i + 1):
                 column = rx.streams[j, start : start + hull.rank]
@@ -38,7 +38,7 @@ def mmse(rx: Field, hull: Hull) -> float:
 
     Leaves the jamming that passes it at each offset in `hull.energies`.
     """
-    size, beam, factor = len(rx.beam), rx.beam, hull.factor
+    size, beam, factor = len(rx.at), rx.beams[0], hull.factor
     first = first_jammer_stream(rx, hull)
     for i in range(size):
         beam[i] = rx.streams[i, 0]
@@ -81,9 +81,7 @@ def minimax(rx: Field, hull: Hull, tolerance: float) -> float:
                 shares[q] = (shares[q] + 2 * hull.earlier[q]) / 3
             continue
         least = sinr
-        wanted = 0j
-        for i in range(len(rx.beam)):
-            wanted += rx.beam[i] * rx.streams[i, 0]
+        wanted = through(rx.beams[0], rx.streams, 0)
         worst = mean = 0.0
         for q in range(len(shares)):
             worst = max(worst, hull.energies[q])
@@ -102,7 +100,7 @@ def _curve(rx: Field, hull: Hull, per_interference: float) -> None:
         whiten(hull.factor, hull.pulls[q])
         for p in range(q + 1):
             total = -hull.energies[q] * hull.energies[p] * per_interference
-            for i in range(len(rx.beam)):
+            for i in range(len(rx.at)):
                 total += (hull.pulls[q, i].conjugate() * hull.pulls[p, i]).real
             hull.curvature[q, p] = hull.curvature[p, q] = 2 * total
 

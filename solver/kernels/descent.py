@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats
-from solver.kernels.algebra import copy_points, power, scaled
-from solver.kernels.combiner import first_jammer_stream, hear_jammer, mmse
-from solver.kernels.downlink import lbs_beam, serve
-from solver.kernels.fields import collect, couple, worst_jamming
+from solver.arrays import Complexes2, Floats, Floats1, Floats2, Ints1
+from solver.kernels.algebra import copy_points, copy_scaled, power
+from solver.kernels.beams import price_links, price_streams
+from solver.kernels.combiner import hear_jammer, mmse
+from solver.kernels.downlink import serve
+from solver.kernels.fields import collect, couple_down, couple_up, worst_sinr
 from solver.kernels.jit import inner, kernel
-from solver.kernels.state import Downlink, Field, Hull, Placement, Sky
-from solver.kernels.surrogate import coast, sweep
+from solver.kernels.records import record
+from solver.kernels.sharing import hear_floors, lbs_beams, reweigh
+from solver.kernels.state import Downlink, Placement, Receiver, State, WorstCase
+from solver.kernels.surrogate import coast, leak, sweep
 
 PATIENCE = 3  # it has converged when this many iterations together gain under the tolerance
 OUTER_TOLERANCE = 5e-3
@@ -20,56 +23,51 @@ MAX_AERIAL_CYCLES = 40
 DUAL_STEPS = 40
 
 
+@record
 class Descent(NamedTuple):
+    at: Floats2  # (A, 2): every antenna, the LBS's first
+    ends: tuple[Placement, ...]  # the LBS, then each aerial user; they move the rows of `at`
     lbs_cycles: int  # at most, in each outer iteration
-    history: Floats  # (most outer iterations,): the best worst-case SINR after each
-    best_at: Floats  # (N + M, 2): where that was reached, the LBS's antennas first
-    limits: Floats  # (K,): the most of the LBS that each user may hear
-    kept_beam: Complexes  # scratch (N,)
-    trail: Floats  # (N + M, 2): where the antennas were a cycle ago
+    history: Floats1  # (most outer iterations,): the best worst-case SINR after each
+    best_at: Floats2  # (A, 2): where that was reached
+    limits: Floats1  # (K,): the most of the LBS that each ground user may hear
+    kept_beams: Complexes2  # scratch (U, N)
+    trail: Floats2  # (A, 2): where the antennas were a cycle ago
+    runs: Ints1  # (1 + U,): how many cycles in a row have gained, at each end
 
 
 @kernel
-def descend(
-    tx: Field,
-    rx: Field,
-    lbs: Placement,
-    aerial: Placement,
-    hull: Hull,
-    link: Downlink,
-    sky: Sky,
-    descent: Descent,
-) -> int:
+def descend(state: State, worst: WorstCase, descent: Descent) -> int:
     """Run from feasible beams, and return the number of outer iterations recorded."""
-    history, count = descent.history, len(lbs.at)
+    history, limits, runs, lbs = descent.history, descent.limits, descent.runs, descent.ends[0]
     best = sinr = -1.0
-    rx_run = tx_run = 0
     for outer in range(len(history)):
-        _find_limits(link, descent.limits)
-        _update_lbs_beam(tx, link, descent)
-        if len(link.targets):
-            serve(tx, rx, link, 0.0, 1e-6)
-        couple(tx, rx)
+        _find_limits(state.link, limits)
+        _update_lbs_beams(state, descent)
+        if len(limits):
+            serve(state, 0.0, 1e-6)
+        couple_down(state)
         # Only here do all constraints hold at once, so the iteration is scored here.
-        earlier, sinr = sinr, _worst_sinr(rx, aerial.at, hull, sky)
-        tx_run = tx_run + 1 if sinr > earlier else 0
+        earlier, sinr = sinr, worst_sinr(state, worst)
+        runs[0] = runs[0] + 1 if sinr > earlier else 0
         if sinr > best:
             best = sinr
-            copy_points(lbs.at, descent.best_at[:count])
-            copy_points(aerial.at, descent.best_at[count:])
+            copy_points(descent.at, descent.best_at)
         history[outer] = best
         if outer >= PATIENCE and best <= history[outer - PATIENCE] * (1 + OUTER_TOLERANCE):
             return outer + 1
-        rx_run = _update_receiver(rx, aerial, hull, descent, rx_run)
-        couple(rx, tx)
-        _find_limits(link, descent.limits)
-        tx.costs[0] = -1.0  # f₂ of P16
-        for k in range(len(link.targets)):
-            tx.costs[1 + k] = 0.0
+        row = len(lbs.at)
+        for end in range(1, len(runs)):
+            aerial, placement = state.aerials[end - 1], descent.ends[end]
+            runs[end] = _update_receiver(aerial, placement, descent.trail[row:], limits, runs[end])
+            row += len(placement.at)
+        couple_up(state)
+        _find_limits(state.link, limits)
+        price_links(state, -1.0, sinr)  # f₂ of P16, for every aerial user
         for _ in range(descent.lbs_cycles):
-            if sweep(tx, lbs, descent.limits) < INNER_TOLERANCE:
+            if sweep(state.tx, lbs, limits) < INNER_TOLERANCE:
                 break
-        coast(tx, lbs, descent.trail[:count], tx_run)
+        coast(state.tx, lbs, descent.trail, runs[0])
     return len(history)
 
 
@@ -100,35 +98,46 @@ def _find_limits(link: Downlink, limits: Floats) -> None:
 
 
 @inner
-def _update_lbs_beam(tx: Field, link: Downlink, descent: Descent) -> None:
+def _update_lbs_beams(state: State, descent: Descent) -> None:
     """P6, through Proposition 1. Each dual variable grows with its constraint's load."""
-    limits, kept = descent.limits, descent.kept_beam
-    best = -1.0
+    tx, prices, limits = state.tx, state.link.prices, descent.limits
+    best, floor, heaviest = -1.0, hear_floors(state), 1.0
     for k in range(len(limits)):
-        link.prices[k] = 0.1 / limits[k]
+        prices[k] = 0.1 * floor / limits[k]
     for step in range(DUAL_STEPS if len(limits) else 2):
-        if step > 0:  # the present beam competes too
-            lbs_beam(tx, link, 1.0)
+        if step > 0:  # the present beams compete too
+            reweigh(state, lbs_beams(state, floor, 1 / heaviest))
         collect(tx)
         heaviest = 1.0
         for k in range(len(limits)):
-            load = power(tx.sums[1 + k]) / limits[k]
+            load = leak(tx, k) / limits[k]
             heaviest = max(heaviest, load)
-            link.prices[k] *= np.sqrt(max(load, 1e-4))
+            prices[k] *= np.sqrt(max(load, 1e-4))
         # Scaled to meet every constraint, since the dual variables are not yet exact.
-        if power(tx.sums[0]) / heaviest > best:
-            best = power(tx.sums[0]) / heaviest
-            for n in range(len(kept)):
-                kept[n] = scaled(tx.beam[n], 1 / np.sqrt(heaviest))
-    for n in range(len(kept)):
-        tx.beam[n] = kept[n]
+        sinr = _least_sinr(state, 1 / heaviest)
+        if sinr > best:
+            best = sinr
+            copy_scaled(tx.beams, 1 / np.sqrt(heaviest), descent.kept_beams)
+    copy_scaled(descent.kept_beams, 1.0, tx.beams)
 
 
 @inner
-def _update_receiver(rx: Field, aerial: Placement, hull: Hull, descent: Descent, run: int) -> int:
+def _least_sinr(state: State, budget: float) -> float:
+    sums, least = state.tx.sums, np.inf
+    for u in range(len(sums)):
+        interference = state.sharing.floors[u] / budget
+        for b in range(len(sums)):
+            interference += 0.0 if b == u else power(sums[b, u])
+        least = min(least, power(sums[u, u]) / interference)
+    return least
+
+
+@inner
+def _update_receiver(
+    aerial: Receiver, placement: Placement, trail: Floats, limits: Floats, run: int
+) -> int:
     """P11: alternate μ, the combiner and the receive positions. Returns the run of gains."""
-    first, trail = first_jammer_stream(rx, hull), descent.trail[-len(aerial.at) :]
-    kappa = 0.0
+    rx, hull, kappa = aerial.field, aerial.hull, 0.0
     for cycle in range(MAX_AERIAL_CYCLES + 1):
         total = 0.0
         for q in range(len(hull.shares)):
@@ -140,20 +149,8 @@ def _update_receiver(rx: Field, aerial: Placement, hull: Hull, descent: Descent,
         run = run + 1 if kappa > earlier else 0
         if abs(kappa - earlier) <= INNER_TOLERANCE * kappa or cycle == MAX_AERIAL_CYCLES:
             break
-        rx.costs[0] = -1.0  # f₁ of equation opt_16, less its constant noise term
-        for c in range(1, len(rx.costs)):
-            rx.costs[c] = kappa * (hull.shares[(c - first) // hull.rank] if c >= first else 1.0)
-        sweep(rx, aerial, descent.limits[:0])
-        coast(rx, aerial, trail, run)
+        price_streams(aerial, -1.0, kappa)  # f₁ of equation opt_16, less its constant noise term
+        sweep(rx, placement, limits[:0])
+        coast(rx, placement, trail, run)
         hear_jammer(rx, hull)
     return run
-
-
-@inner
-def _worst_sinr(rx: Field, at: Floats, hull: Hull, sky: Sky) -> float:
-    collect(rx)
-    first = first_jammer_stream(rx, hull)
-    interference = 1 + worst_jamming(rx, at, sky)
-    for c in range(1, first):
-        interference += power(rx.sums[c])
-    return power(rx.sums[0]) / interference

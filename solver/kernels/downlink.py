@@ -1,16 +1,17 @@
 """The transmit beams that give the ground users their rates (P6 to P10).
 
 By uplink-downlink duality the TBS's least interference is Σ prices·(1 + what each user hears of
-the LBS), less the cap times its dual variable. The prices do not depend on the LBS's beam, so one
+the LBS), less the cap times its dual variable. The prices do not depend on the LBS's beams, so one
 search, for that dual variable, can find both stations' beams together.
 """
 
 import numpy as np
 
-from solver.kernels.algebra import cholesky, invert_m_matrix, normalise, power, scaled, solve
+from solver.kernels.algebra import copy_scaled, dot, through, cholesky, invert_m_matrix, normalise, power, scaled, solve
 from solver.kernels.fields import remix
 from solver.kernels.jit import inner, kernel
-from solver.kernels.state import Downlink, Field
+from solver.kernels.sharing import lbs_beams, reweigh
+from solver.kernels.state import Downlink, State
 
 LOWEST_LEVEL = -20.0  # nulls the aerial user to about 1e-17 of the unguarded leak
 HIGHEST_LEVEL = 23.0
@@ -55,7 +56,9 @@ def _point(link: Downlink, cap_price: float) -> None:
     users, size = link.users.shape
     for i in range(size):
         for j in range(i + 1):
-            total = scaled(link.leak[i].conjugate() * link.leak[j], 1 / cap_price)
+            total = 0j
+            for u in range(len(link.leaks)):
+                total += scaled(link.leaks[u, i].conjugate() * link.leaks[u, j], 1 / cap_price)
             for k in range(users):
                 total += scaled(link.users[k, i].conjugate() * link.users[k, j], link.uplink[k])
             link.factor[i, j] = total
@@ -66,55 +69,23 @@ def _point(link: Downlink, cap_price: float) -> None:
             direction[i] = link.users[k, i].conjugate()
         solve(link.factor, direction)
         normalise(direction)
-        leaked = 0j
-        for i in range(size):
-            leaked += link.leak[i] * direction[i]
-        link.noise[k] = 1 + power(leaked) / cap_price
+        link.noise[k] = 1.0
+        for u in range(len(link.leaks)):
+            link.noise[k] += power(dot(link.leaks[u], direction)) / cap_price
         for user in range(users):
-            heard = 0j
-            for i in range(size):
-                heard += link.users[user, i] * direction[i]
-            link.gains[user, k] = power(heard)
-            link.inverse[user, k] = power(heard) / link.targets[k] if user == k else -power(heard)
+            heard = link.gains[user, k] = power(dot(link.users[user], direction))
+            link.inverse[user, k] = heard / link.targets[k] if user == k else -heard
 
 
 @inner
-def lbs_beam(tx: Field, link: Downlink, own_price: float) -> None:
-    """The unit w along Φ⁻¹Hᴴv, with Φ = own_price·I + Σ prices·h hᴴ (equation opt_lbs_beam)."""
-    users, size = len(link.targets), len(tx.beam)
-    trace = 0.0
-    for k in range(users):
-        for n in range(size):
-            trace += link.prices[k] * power(tx.streams[n, 1 + k])
-    for k in range(users):  # Woodbury's identity needs only a system of the users' size
-        link.noise[k] = np.sqrt(link.prices[k] / max(own_price, 1e-8 * trace, 1e-300))
-        for j in range(-1, k + 1):
-            total = 0j
-            for n in range(size):
-                total += tx.streams[n, 1 + k] * tx.streams[n, 1 + j].conjugate()
-            if j < 0:
-                link.overlap[k] = scaled(total, link.noise[k])
-            else:
-                link.gram[k, j] = scaled(total, link.noise[k] * link.noise[j])
-    cholesky(link.gram)
-    solve(link.gram, link.overlap)
-    for n in range(size):
-        entry = tx.streams[n, 0].conjugate()
-        for k in range(users):
-            entry -= scaled(tx.streams[n, 1 + k].conjugate() * link.overlap[k], link.noise[k])
-        tx.beam[n] = entry
-    normalise(tx.beam)
-
-
-@inner
-def allocate(tx: Field, link: Downlink) -> float:
+def allocate(state: State) -> float:
     """P10, whose constraints all hold with equality: the TBS's powers, and their sum."""
+    link, beams = state.link, state.tx.beams
     users = len(link.targets)
     for k in range(users):
-        heard = 0j
-        for n in range(len(tx.beam)):
-            heard += tx.beam[n] * tx.streams[n, 1 + k]
-        link.noise[k] = 1 + power(heard)
+        link.noise[k] = 1.0
+        for b in range(len(beams)):
+            link.noise[k] += power(through(beams[b], state.tx.streams, len(beams) + k))
     total = 0.0
     for k in range(users):
         link.powers[k] = 0.0
@@ -124,15 +95,16 @@ def allocate(tx: Field, link: Downlink) -> float:
     return total
 
 
-@kernel
-def serve(tx: Field, rx: Field, link: Downlink, floor: float, tolerance: float) -> None:
-    """The TBS's beams that least disturb the present combiner (P9), within the cap.
+@inner
+def serve(state: State, floor: float, tolerance: float) -> None:
+    """The TBS's beams that least disturb the present combiners (P9), within the cap.
 
-    Given a positive `floor`, the noise and jamming after the combiner, it finds the best LBS beam
-    along with them. Otherwise that beam is kept, and turned down only if the cap demands it.
+    Given a positive `floor`, from `hear_floors`, it finds the LBS's best beams along with them.
+    Otherwise those are kept, and turned down only if the cap demands it.
     """
-    scale = _hear_tbs(rx, link) + 1e-6
-    cap = link.cap * (1 - 2 * tolerance)
+    link, budget = state.link, _lbs_power(state)
+    scale = _hear_tbs(state) + 1e-6
+    cap, used_price, total = link.cap * (1 - 2 * tolerance), 0.0, 0.0
     low, high = LOWEST_LEVEL - 1, HIGHEST_LEVEL + 1  # outside the range until a level is tried
     level, last_level, last_excess = link.level[0], np.nan, np.nan
     for _ in range(MAX_LEVEL_STEPS):
@@ -143,8 +115,8 @@ def serve(tx: Field, rx: Field, link: Downlink, floor: float, tolerance: float) 
             link.prices[k] = cap_price * link.uplink[k]
             own_price += link.prices[k]
         if floor > 0:
-            lbs_beam(tx, link, own_price)
-        total = allocate(tx, link)
+            used_price = lbs_beams(state, own_price, budget)
+        total = allocate(state)
         # Where the LBS's own price reaches zero, it does better below its full power.
         excess = min(total / cap - 1, own_price / floor if floor > 0 else np.inf)
         low, high = (level, high) if excess > 0 else (low, level)
@@ -158,47 +130,59 @@ def serve(tx: Field, rx: Field, link: Downlink, floor: float, tolerance: float) 
             level = (low + high) / 2
         level = min(max(level, LOWEST_LEVEL), HIGHEST_LEVEL)
     if total > link.cap:
-        _turn_down(tx, link, total)
-    _radiate(rx, link)
+        _turn_down(state, total)
+    if floor > 0:
+        reweigh(state, used_price)
+    _radiate(state)
 
 
 @inner
-def _turn_down(tx: Field, link: Downlink, total: float) -> None:
+def _lbs_power(state: State) -> float:
+    beams, total = state.tx.beams, 0.0
+    for b in range(len(beams)):
+        for n in range(beams.shape[1]):
+            total += power(beams[b, n])
+    return max(total, 1e-30)
+
+
+@inner
+def _turn_down(state: State, total: float) -> None:
     """Lower the LBS's power until the TBS, which must outshout it, is at its cap."""
-    alone = 0.0
+    link, beams, alone = state.link, state.tx.beams, 0.0
     for k in range(len(link.targets)):
         for i in range(len(link.targets)):
             alone += link.inverse[k, i]
     factor = np.sqrt((link.cap - alone) / (total - alone)) if alone < link.cap else 0.0
-    for n in range(len(tx.beam)):
-        tx.beam[n] = scaled(tx.beam[n], factor)
-    allocate(tx, link)
+    copy_scaled(beams, factor, beams)
+    allocate(state)
 
 
 @inner
-def _hear_tbs(rx: Field, link: Downlink) -> float:
-    """Fill in vᴴH_TA, and return its squared norm."""
-    for i in range(len(link.leak)):
-        link.leak[i] = 0j
-    for path in range(len(link.to_aerial)):
-        heard = 0j
-        for m in range(len(rx.beam)):
-            heard += rx.beam[m] * rx.phases[m, rx.spans[1, 0] + path]
-        for i in range(len(link.leak)):
-            link.leak[i] += heard * link.to_aerial[path, i]
-    total = 0.0
-    for i in range(len(link.leak)):
-        total += power(link.leak[i])
+def _hear_tbs(state: State) -> float:
+    """Fill in each √q·vᴴH_TA, and return their squared norm."""
+    leaks, total = state.link.leaks, 0.0
+    for u in range(len(leaks)):
+        rx, gains, leak = state.aerials[u].field, state.aerials[u].from_tbs, leaks[u]
+        for i in range(len(leak)):
+            leak[i] = 0j
+        for path in range(len(gains)):
+            heard = through(rx.beams[0], rx.phases, rx.spans[len(leaks), 0] + path)
+            heard = scaled(heard, np.sqrt(state.sharing.uplink[u]))
+            for i in range(len(leak)):
+                leak[i] += heard * gains[path, i]
+        for i in range(len(leak)):
+            total += power(leak[i])
     return total
 
 
 @inner
-def _radiate(rx: Field, link: Downlink) -> None:
-    """Bring the TBS's streams at the aerial user up to date with its beams."""
-    for k in range(len(link.targets)):
-        for path in range(len(link.to_aerial)):
-            total = 0j
-            for i in range(len(link.leak)):
-                total += link.to_aerial[path, i] * link.directions[k, i]
-            rx.mix[1 + k, path] = scaled(total, np.sqrt(link.powers[k]))
-        remix(rx, 1 + k)
+def _radiate(state: State) -> None:
+    """Bring the TBS's streams at the aerial users up to date with its beams."""
+    link, first = state.link, len(state.aerials)
+    for u in range(first):
+        rx, gains = state.aerials[u].field, state.aerials[u].from_tbs
+        for k in range(len(link.targets)):
+            for path in range(len(gains)):
+                heard = dot(gains[path], link.directions[k])
+                rx.mix[first + k, path] = scaled(heard, np.sqrt(link.powers[k]))
+            remix(rx, first + k)

@@ -1,113 +1,154 @@
 """The field-response model at one end, and its derivatives with respect to position."""
 
-from solver.arrays import Complexes, Floats, Ints
-from solver.kernels.algebra import TURN, cis, power, scaled, superpose
-from solver.kernels.jit import inlined, inner, kernel
-from solver.kernels.state import Field, Sky
+import numpy as np
+
+from solver.arrays import Complexes2, Floats, Floats2, Floats3, Ints2
+from solver.kernels.algebra import TURN, cis, dot, power, scaled, superpose, through
+from solver.kernels.jit import inlined, inner, kernel, wide
+from solver.kernels.state import Field, Sky, State, WorstCase
 
 
 @inner
 def sense(field: Field, n: int, x: float, y: float) -> None:
     """Work out the waves and streams that antenna n meets at (x, y)."""
-    phases = field.phases[n]
-    for w in range(len(phases)):
-        phases[w] = field.weights[n, w] * cis(x * field.waves[0, w] + y * field.waves[1, w])
+    field.at[n, 0], field.at[n, 1] = x, y
+    _turn(field, n, x, y)
     for c in range(len(field.spans)):
-        waves = phases[field.spans[c, 0] : field.spans[c, 1]]
-        total = 0j
-        for i in range(len(waves)):
-            total += field.mix[c, i] * waves[i]
-        field.streams[n, c] = total
+        _gather(field, n, c)
 
 
-@kernel
-def sense_all(tx: Field, rx: Field, at: Floats) -> None:
-    """The same for every antenna of both ends. `at` is (N + M, 2), the LBS's first."""
-    count = len(tx.beam)
-    for n in range(count):
-        sense(tx, n, at[n, 0], at[n, 1])
-    for m in range(len(rx.beam)):
-        sense(rx, m, at[count + m, 0], at[count + m, 1])
+@wide
+def _turn(field: Field, n: int, x: float, y: float) -> None:
+    phases, weights, waves = field.phases[n], field.weights[n], field.waves
+    for w in range(len(phases)):
+        phases[w] = weights[w] * cis(x * waves[0, w] + y * waves[1, w])
 
 
 @inlined
+def _gather(field: Field, n: int, c: int) -> None:
+    waves = field.phases[n, field.spans[c, 0] : field.spans[c, 1]]
+    field.streams[n, c] = dot(waves, field.mix[c])
+
+
+@inner
+def sense_all(state: State, at: Floats) -> None:
+    """The same for every antenna. `at` is (A, 2): the LBS's, and then each aerial user's."""
+    row = 0
+    for end in range(1 + len(state.aerials)):
+        field = field_of(state, end)
+        for n in range(len(field.at)):
+            sense(field, n, at[row, 0], at[row, 1])
+            row += 1
+
+
+@inner
+def field_of(state: State, end: int) -> Field:
+    return state.tx if end == 0 else state.aerials[end - 1].field
+
+
+@inner
 def remix(field: Field, c: int) -> None:
     """Bring stream c up to date with its amplitudes."""
-    for n in range(len(field.beam)):
-        waves = field.phases[n, field.spans[c, 0] : field.spans[c, 1]]
-        total = 0j
-        for i in range(len(waves)):
-            total += field.mix[c, i] * waves[i]
-        field.streams[n, c] = total
+    for n in range(len(field.at)):
+        _gather(field, n, c)
 
 
-@inlined
-def couple(source: Field, target: Field) -> None:
-    """Make the target's stream 0 the link through the source's beam: H w, or vᴴ H."""
-    for path in range(source.spans[0, 1]):
-        total = 0j
-        for n in range(len(source.beam)):
-            total += source.beam[n] * source.phases[n, path]
-        target.mix[0, path] = total
-    remix(target, 0)
+@inner
+def couple_down(state: State) -> None:
+    """Send each of the LBS's beams to each aerial user: H w."""
+    tx, users = state.tx, len(state.aerials)
+    for u in range(users):
+        for c in range(users):
+            _couple(tx, (u + c) % users, u, state.aerials[u].field, c)
+
+
+@inner
+def couple_up(state: State) -> None:
+    """Show the LBS each aerial user through its combiner: vᴴ H."""
+    for u in range(len(state.aerials)):
+        _couple(state.aerials[u].field, 0, 0, state.tx, u)
+
+
+@inner
+def _couple(source: Field, b: int, link: int, target: Field, c: int) -> None:
+    """Make the target's stream c the waves of the source's stream `link`, through its beam b."""
+    beam, first = source.beams[b], source.spans[link, 0]
+    for path in range(source.spans[link, 1] - first):
+        target.mix[c, path] = through(beam, source.phases, first + path)
+    remix(target, c)
 
 
 @inner
 def collect(field: Field) -> float:
-    """Pass every stream through the beam, and return Σ costs·|sums|²."""
+    """Pass every stream through every beam, and return Σ costs·|sums|²."""
     cost = 0.0
-    for c in range(len(field.sums)):
-        total = 0j
-        for n in range(len(field.beam)):
-            total += field.beam[n] * field.streams[n, c]
-        field.sums[c] = total
-        cost += field.costs[c] * power(total)
+    for b in range(len(field.beams)):
+        for c in range(len(field.spans)):
+            total = field.sums[b, c] = through(field.beams[b], field.streams, c)
+            cost += field.costs[b, c] * power(total)
     return cost
 
 
 @inner
 def move(field: Field, n: int, x: float, y: float) -> float:
     """As `sense` then `collect`, at the cost of one antenna."""
-    for c in range(len(field.sums)):
-        field.sums[c] -= field.beam[n] * field.streams[n, c]
+    _add_antenna(field, n, -1.0)
     sense(field, n, x, y)
-    cost = 0.0
-    for c in range(len(field.sums)):
-        field.sums[c] += field.beam[n] * field.streams[n, c]
-        cost += field.costs[c] * power(field.sums[c])
+    return _add_antenna(field, n, 1.0)
+
+
+@inner
+def _add_antenna(field: Field, n: int, sign: float) -> float:
+    sums, streams, cost = field.sums, field.streams[n], 0.0
+    for b in range(len(sums)):
+        weight = scaled(field.beams[b, n], sign)
+        for c in range(len(streams)):
+            sums[b, c] += weight * streams[c]
+            cost += field.costs[b, c] * power(sums[b, c])
     return cost
 
 
 @inner
 def gradient(field: Field, out: Floats) -> None:
     """(N, 2): the slope of Σ costs·|sums|² along every antenna's position."""
-    for w in range(len(field.pull)):
-        field.pull[w] = 0j
-    for c in range(len(field.sums)):
-        outer = scaled(field.sums[c].conjugate(), field.costs[c])
-        pull = field.pull[field.spans[c, 0] : field.spans[c, 1]]
-        for i in range(len(pull)):
-            pull[i] += outer * field.mix[c, i]
-    for n in range(len(field.beam)):
-        along_x = along_y = 0.0
-        for w in range(len(field.pull)):
-            turning = (field.beam[n] * field.pull[w] * field.phases[n, w]).imag
-            along_x += turning * field.waves[0, w]
-            along_y += turning * field.waves[1, w]
-        out[n, 0] = -2 * TURN * along_x
-        out[n, 1] = -2 * TURN * along_y
+    pull, waves = field.pull, field.waves
+    for n in range(len(field.at)):
+        out[n, 0] = out[n, 1] = 0.0
+    for b in range(len(field.beams)):
+        for w in range(len(pull)):
+            pull[w] = 0j
+        for c in range(len(field.spans)):
+            outer = scaled(field.sums[b, c].conjugate(), field.costs[b, c])
+            pulled = pull[field.spans[c, 0] : field.spans[c, 1]]
+            for i in range(len(pulled)):
+                pulled[i] += outer * field.mix[c, i]
+        for n in range(len(field.at)):
+            along_x = along_y = 0j
+            for w in range(len(pull)):
+                turning = pull[w] * field.phases[n, w]
+                along_x += scaled(turning, waves[0, w])
+                along_y += scaled(turning, waves[1, w])
+            out[n, 0] -= 2 * TURN * (field.beams[b, n] * along_x).imag
+            out[n, 1] -= 2 * TURN * (field.beams[b, n] * along_y).imag
 
 
-@inlined
-def expand(field: Field, n: int, c: int) -> tuple[float, float, float, float, float]:
-    """The derivatives x, y, xx, xy and yy of |sums[c]|² along antenna n (appendix A)."""
+@inner
+def expand(field: Field, n: int, c: int, priced: bool) -> tuple[float, float, float, float, float]:
+    """The derivatives x, y, xx, xy and yy along antenna n of stream c's power (appendix A).
+
+    That is Σ |sums[b, c]|² over the beams, each times its cost if `priced`.
+    """
     first, last = field.spans[c, 0], field.spans[c, 1]
     phases, u, v = (
         field.phases[n, first:last],
         field.waves[0, first:last],
         field.waves[1, first:last],
     )
-    outer = field.sums[c].conjugate() * field.beam[n]
+    outer, weight = 0j, 0.0
+    for b in range(len(field.beams)):
+        cost = field.costs[b, c] if priced else 1.0
+        outer += scaled(field.sums[b, c].conjugate() * field.beams[b, n], cost)
+        weight += cost * power(field.beams[b, n])
     dx = dy = 0j
     xx = xy = yy = 0.0
     for i in range(len(phases)):
@@ -118,7 +159,6 @@ def expand(field: Field, n: int, c: int) -> tuple[float, float, float, float, fl
         xx += bend * u[i] * u[i]
         xy += bend * u[i] * v[i]
         yy += bend * v[i] * v[i]
-    weight = power(field.beam[n])
     return (
         -2 * TURN * (outer * dx).imag,
         -2 * TURN * (outer * dy).imag,
@@ -129,7 +169,22 @@ def expand(field: Field, n: int, c: int) -> tuple[float, float, float, float, fl
 
 
 @kernel
-def worst_jamming(rx: Field, at: Floats, sky: Sky) -> float:
+def worst_sinr(state: State, worst: WorstCase) -> float:
+    """The least SINR of any aerial user, each with the jammer at its own most harmful offset."""
+    least = np.inf
+    for u in range(len(state.aerials)):
+        rx = state.aerials[u].field
+        collect(rx)
+        worst.jamming[u] = _worst_jamming(rx, worst.skies[u])
+        worst.interference[u] = 1 + worst.jamming[u]
+        for c in range(1, len(state.aerials) + len(state.link.targets)):
+            worst.interference[u] += power(rx.sums[0, c])
+        least = min(least, power(rx.sums[0, 0]) / worst.interference[u])
+    return least
+
+
+@wide
+def _worst_jamming(rx: Field, sky: Sky) -> float:
     """The jamming after the combiner at every offset, and its peak."""
     count, first = len(sky.energies), rx.weights.shape[1] - len(sky.waves)
     for p in range(count):
@@ -138,8 +193,8 @@ def worst_jamming(rx: Field, at: Floats, sky: Sky) -> float:
         waves, out = sky.waves[path], sky.paths[path]
         for p in range(count):
             out[0, p] = out[1, p] = 0.0
-        for m in range(len(at)):
-            weight, x, y = rx.beam[m] * rx.weights[m, first + path], at[m, 0], at[m, 1]
+        for m in range(len(rx.at)):
+            weight, x, y = rx.beams[0, m] * rx.weights[m, first + path], rx.at[m, 0], rx.at[m, 1]
             for p in range(count):
                 z = weight * cis(x * waves[0, p] + y * waves[1, p])
                 out[0, p] += z.real
@@ -155,24 +210,30 @@ def worst_jamming(rx: Field, at: Floats, sky: Sky) -> float:
 
 
 @kernel
-def tabulate(waves: Floats, weights: Complexes, zones: Ints, points: Floats, out: Floats) -> None:
+def tabulate(waves: Floats2, weights: Complexes2, zones: Ints2, points: Floats2, out: Floats3) -> None:
     """(W, 2, P): each of (W, 2) waves at each of (2, P) points, real and imaginary parts apart.
 
     A row of `zones` is an antenna, whose row of `weights` applies, and a span of the points.
     """
     for zone in range(len(zones)):
         n, first, last = zones[zone, 0], zones[zone, 1], zones[zone, 2]
-        x, y = points[0, first:last], points[1, first:last]
         for w in range(len(waves)):
-            u, v, weight = waves[w, 0], waves[w, 1], weights[n, w]
-            real, imaginary = out[w, 0, first:last], out[w, 1, first:last]
-            for p in range(len(x)):
-                z = weight * cis(u * x[p] + v * y[p])
-                real[p], imaginary[p] = z.real, z.imag
+            _plane_wave(waves[w, 0], waves[w, 1], weights[n, w], points, first, last, out[w])
+
+
+@wide
+def _plane_wave(
+    u: float, v: float, weight: complex, points: Floats, first: int, last: int, out: Floats
+) -> None:
+    x, y = points[0, first:last], points[1, first:last]
+    real, imaginary = out[0, first:last], out[1, first:last]
+    for p in range(len(x)):
+        z = weight * cis(u * x[p] + v * y[p])
+        real[p], imaginary[p] = z.real, z.imag
 
 
 @kernel
-def blend(mix: Complexes, table: Floats, out: Floats) -> None:
+def blend(mix: Complexes2, table: Floats3, out: Floats3) -> None:
     """The matrix product, for tables as `tabulate` makes them."""
     for row in range(len(mix)):
         superpose(table, mix[row], out[row])

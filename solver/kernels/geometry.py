@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Floats2
 from solver.kernels.jit import inner, kernel
 from solver.kernels.state import Placement
 
@@ -43,7 +43,7 @@ def nearest_allowed(
 
 
 @kernel
-def settle(placement: Placement, targets: Floats) -> None:
+def settle(placement: Placement, targets: Floats2) -> None:
     """Bring the antennas as near to their targets as they can get, never breaking a constraint."""
     at = placement.at
     for _ in range(SETTLING_PASSES):

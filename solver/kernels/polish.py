@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Floats1, Floats2, Ints1
 from solver.kernels.algebra import TURN, cis
 from solver.kernels.beams import best_beams
 from solver.kernels.jit import inner, kernel
-from solver.kernels.state import Downlink, Field, Hull
+from solver.kernels.records import record
+from solver.kernels.state import State
 
 MEMORY = 8  # steps that L-BFGS remembers
 LONGEST_STEP = 0.25
 STEPS_PER_ROUND = 14  # between updates of the spacing's multipliers
-STIFFNESS = 60.0  # of the spacing's penalty, times the antennas at that end
+STIFFNESS = 60.0  # of the spacing's penalty, times an antenna's peers
 SMOOTHING = 2e-3  # rounds off the corner that travel has at no travel
 
 # The rows of `Climb.vectors`.
@@ -26,25 +27,25 @@ CHANGES = STEPS + MEMORY
 ROWS = CHANGES + MEMORY
 
 
+@record
 class Climb(NamedTuple):
-    """Both ends' A = N + M antennas, the LBS's first."""
+    """All A antennas, the LBS's first."""
 
-    at: Floats  # (A, 2): the start, and then the result, which may break the spacing a little
-    frames: Floats  # (A, 6), as in `Placement`
-    lbs_antennas: int
-    spacings: Floats  # (2,): at the LBS, and at the aerial user
-    home: Floats  # (A, 2)
+    at: Floats2  # (A, 2): the start, and then the result, which may break the spacing a little
+    frames: Floats2  # (A, 6), as in `Placement`
+    firsts: Ints1  # (A,): the first antenna of each one's end
+    spacings: Floats1  # (A,)
+    peers: Floats1  # (A,): how many antennas share the SINR with each
+    home: Floats2  # (A, 2)
     toll: float  # in nats, for each wavelength that one antenna ends from home
-    multipliers: Floats  # scratch (A, A)
-    slopes: Floats  # scratch (A, 2)
-    vectors: Floats  # scratch (ROWS, 2A)
-    products: Floats  # scratch (2, MEMORY)
+    multipliers: Floats2  # scratch (A, A)
+    slopes: Floats2  # scratch (A, 2)
+    vectors: Floats2  # scratch (ROWS, 2A)
+    products: Floats2  # scratch (2, MEMORY)
 
 
 @kernel
-def polish(
-    tx: Field, rx: Field, hull: Hull, link: Downlink, climb: Climb, budget: int, tolerance: float
-) -> None:
+def polish(state: State, climb: Climb, budget: int, tolerance: float) -> None:
     """Improve `climb.at`, in at most `budget` trials, until a step gains under `tolerance`."""
     _begin(climb)
     # With no step length, a trial is of the present point, after the multipliers have changed.
@@ -52,7 +53,7 @@ def polish(
     unit, stored, steps, stalls = 1.0, 0, 0, 0
     for trial in range(budget):
         _place(climb, length)
-        sinr = best_beams(tx, rx, hull, link, climb.at, tolerance / 2, climb.slopes)
+        sinr = best_beams(state, climb.at, tolerance / 2, climb.slopes)
         if not sinr > 0:
             break
         if trial == 0 and climb.toll > 0:
@@ -93,17 +94,9 @@ def _begin(climb: Climb) -> None:
             climb.vectors[POINT, 2 * n + axis] = half * np.arcsin(inside)
             climb.vectors[DIRECTION, 2 * n + axis] = 0.0
             # Each antenna's share of the SINR, and so its curvature, falls with their number.
-            climb.vectors[SCALE, 2 * n + axis] = _peers(climb, n)[2]
+            climb.vectors[SCALE, 2 * n + axis] = climb.peers[n]
         for other in range(count):
             climb.multipliers[n, other] = 0.0
-
-
-@inner
-def _peers(climb: Climb, n: int) -> tuple[int, float, float]:
-    """Of antenna n's end: the first antenna, the spacing, and the number of antennas."""
-    if n < climb.lbs_antennas:
-        return 0, climb.spacings[0], float(climb.lbs_antennas)
-    return climb.lbs_antennas, climb.spacings[1], float(len(climb.at) - climb.lbs_antennas)
 
 
 @inner
@@ -136,7 +129,7 @@ def _loss(climb: Climb, sinr: float, unit: float) -> float:
         loss += unit * climb.toll * travel
         slopes[n, 0] = factor * slopes[n, 0] + unit * climb.toll * x / travel
         slopes[n, 1] = factor * slopes[n, 1] + unit * climb.toll * y / travel
-        first, spacing, peers = _peers(climb, n)
+        first, spacing, peers = climb.firsts[n], climb.spacings[n], climb.peers[n]
         for other in range(first, n):
             x, y = at[n, 0] - at[other, 0], at[n, 1] - at[other, 1]
             reach = spacing + climb.multipliers[n, other]
@@ -161,7 +154,7 @@ def _update_multipliers(climb: Climb) -> float:
     """They are kept as lengths added to the spacing. Returns what their change is worth."""
     at, unsettled = climb.at, 0.0
     for n in range(len(at)):
-        first, spacing, peers = _peers(climb, n)
+        first, spacing, peers = climb.firsts[n], climb.spacings[n], climb.peers[n]
         for other in range(first, n):
             gap = np.sqrt((at[n, 0] - at[other, 0]) ** 2 + (at[n, 1] - at[other, 1]) ** 2)
             extra = max(climb.multipliers[n, other] + spacing - gap, 0.0)

@@ -17,13 +17,25 @@ LONGEST_STEP = 0.25  # sets the floor under a surrogate's curvature
 def sweep(field: Field, placement: Placement, limits: Floats) -> float:
     """One cycle of coordinate descent. Returns the fall in cost, over the wanted power."""
     before = cost = collect(field)
-    for n in range(len(field.beam)):
+    for n in range(len(field.at)):
         frame, ports = placement.frames[n], placement.port_spans[n]
         if ports[1] > ports[0]:
             cost = _switch(field, placement, n, limits, cost)
         elif frame[4] > 0 or frame[5] > 0:
             cost = _step(field, placement, n, limits, cost)
-    return (before - cost) / max(power(field.sums[0]), 1e-300)
+    wanted = 0.0
+    for b in range(len(field.beams)):
+        wanted -= field.costs[b, b] * power(field.sums[b, b])
+    return (before - cost) / max(wanted, 1e-300)
+
+
+@inner
+def leak(tx: Field, k: int) -> float:
+    """What ground user k hears of all the LBS's beams."""
+    total = 0.0
+    for b in range(len(tx.beams)):
+        total += power(tx.sums[b, len(tx.beams) + k])
+    return total
 
 
 @inner
@@ -31,11 +43,9 @@ def _step(field: Field, placement: Placement, n: int, limits: Floats, cost: floa
     """Minimise the surrogate (equations sca and prop_lbs_apv) over antenna n's position."""
     here_x, here_y = placement.at[n, 0], placement.at[n, 1]
     gx = gy = xx = xy = yy = 0.0
-    for c in range(len(field.costs)):
-        if field.costs[c] != 0:
-            d, weight = expand(field, n, c), field.costs[c]
-            gx, gy = gx + weight * d[0], gy + weight * d[1]
-            xx, xy, yy = xx + weight * d[2], xy + weight * d[3], yy + weight * d[4]
+    for c in range(len(field.spans) - len(limits)):  # the ground users' streams cost nothing
+        dx, dy, dxx, dxy, dyy = expand(field, n, c, True)
+        gx, gy, xx, xy, yy = gx + dx, gy + dy, xx + dxx, xy + dxy, yy + dyy
     curvature = _curvature(gx, gy, xx, xy, yy)  # τ at the aerial user, η at the LBS
     caution = 1.0
     for _ in range(MAX_DOUBLINGS):
@@ -65,8 +75,8 @@ def _curvature(gx: float, gy: float, xx: float, xy: float, yy: float) -> float:
 def _draw_discs(field: Field, placement: Placement, n: int, limits: Floats, caution: float) -> None:
     """Problem prob_t: where the surrogate of each user's constraint holds, slack included."""
     for k in range(len(limits)):
-        gx, gy, xx, xy, yy = expand(field, n, 1 + k)
-        slack = max(limits[k] - power(field.sums[1 + k]), 0.0)
+        gx, gy, xx, xy, yy = expand(field, n, len(field.beams) + k, False)
+        slack = max(limits[k] - leak(field, k), 0.0)
         upsilon = max(_curvature(gx, gy, xx, xy, yy), slack * 1e-3) * caution
         disc = placement.circles[k]
         disc[0], disc[1] = placement.at[n, 0] - gx / upsilon, placement.at[n, 1] - gy / upsilon
@@ -76,7 +86,7 @@ def _draw_discs(field: Field, placement: Placement, n: int, limits: Floats, caut
 @inner
 def _switch(field: Field, placement: Placement, n: int, limits: Floats, cost: float) -> float:
     """Ports have no slope to follow, so try each, with the phase that suits it best."""
-    at, beam = placement.at, field.beam
+    at = placement.at
     for port in range(placement.port_spans[n, 0], placement.port_spans[n, 1]):
         wanted_x, wanted_y = placement.ports[port, 0], placement.ports[port, 1]
         free = True
@@ -86,26 +96,32 @@ def _switch(field: Field, placement: Placement, n: int, limits: Floats, cost: fl
         if not free:
             continue
         move(field, n, wanted_x, wanted_y)
-        held, cross = beam[n], 0j
-        for c in range(len(field.costs)):
-            own = held * field.streams[n, c]
-            cross += scaled((field.sums[c] - own).conjugate() * own, field.costs[c])
-        if power(cross) > 0:
-            beam[n] = held * scaled(cross.conjugate(), -1 / np.sqrt(power(cross)))
-        trial = collect(field)
+        cross = 0j
+        for b in range(len(field.beams)):
+            for c in range(len(field.spans)):
+                own = field.beams[b, n] * field.streams[n, c]
+                cross += scaled((field.sums[b, c] - own).conjugate() * own, field.costs[b, c])
+        turn = scaled(cross.conjugate(), -1 / np.sqrt(power(cross))) if power(cross) else 1 + 0j
+        trial = _rotate(field, n, turn)
         if trial < cost and _within(field, limits):
             cost, at[n, 0], at[n, 1] = trial, wanted_x, wanted_y
         else:
-            beam[n] = held
-            collect(field)
+            _rotate(field, n, turn.conjugate())
     return move(field, n, at[n, 0], at[n, 1])
+
+
+@inner
+def _rotate(field: Field, n: int, turn: complex) -> float:
+    for b in range(len(field.beams)):
+        field.beams[b, n] *= turn
+    return collect(field)
 
 
 @inner
 def _within(field: Field, limits: Floats) -> bool:
     fits = True
     for k in range(len(limits)):
-        fits = fits and power(field.sums[1 + k]) <= limits[k] * (1 + 1e-9)
+        fits = fits and leak(field, k) <= limits[k] * (1 + 1e-9)
     return fits
 
 

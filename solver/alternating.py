@@ -65,7 +65,7 @@ def fas_ao(task: Task) -> Design:
     best = form_beams(task.model, task.start)
     model, at, convex = best.model, task.start, ConvexStep()
     state, slopes, trial_slopes = model.new_state(best.state), np.empty_like(at), np.empty_like(at)
-    sinr, sinrs = best_beams(*state, at, 1e-6, slopes), []
+    sinr, sinrs = best_beams(state, at, 1e-6, slopes), []
     curvatures = np.ones(len(at))
     for _ in range(MAX_ROUNDS):
         sinrs.append(best.sinr)
@@ -73,7 +73,7 @@ def fas_ao(task: Task) -> Design:
         for n in range(len(at)):
             curvatures[n] = max(curvatures[n] / 2, 4 * float(np.linalg.norm(slopes[n])), 1e-3)
             for trial in _trials(model, convex, at, n, slopes[n], curvatures):
-                if (trial_sinr := best_beams(*state, trial, 1e-6, trial_slopes)) > sinr:
+                if (trial_sinr := best_beams(state, trial, 1e-6, trial_slopes)) > sinr:
                     at, sinr, slopes = trial, trial_sinr, trial_slopes.copy()
                     break
         best = better(best, form_beams(model, at))
@@ -86,8 +86,8 @@ def _trials(
     model: Model, convex: ConvexStep, at: Floats, n: int, slope: Floats, curvatures: Floats
 ) -> Iterator[Floats]:
     """Layouts with antenna n moved, the bound's curvature doubling after each that is refused."""
-    lbs, aerial = model.placements(at)
-    end, own = (lbs, n) if n < len(lbs.at) else (aerial, n - len(lbs.at))
+    ends = zip(model.placements(at), model.rows, strict=True)
+    end, own = next((end, n - rows.start) for end, rows in ends if n < rows.stop)
     targets = at.copy()
     for port in end.ports[slice(*end.port_spans[own])]:  # no convex step leads to another port
         targets[n] = port

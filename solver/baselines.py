@@ -24,20 +24,20 @@ SELECTION_PITCH = 0.5  # wavelengths
 
 
 def fpa(task: Task) -> Design:
-    """Half-wavelength arrays at both ends."""
+    """Half-wavelength arrays at every end."""
     model, problem = task.model, task.model.problem
-    ends = (fixed_layout(array, problem.wavelength_m) for array in (problem.lbs, problem.aerial))
+    ends = (fixed_layout(array, problem.wavelength_m) for array in problem.arrays)
     return to_design(form_beams(model, model.join(*ends)))
 
 
 def tx_fas(task: Task) -> Design:
-    """FP-BCD with a half-wavelength array at the aerial user."""
-    return fp_bcd(_pinning(task, "aerial", slice(task.model.lbs_antennas, None)))
+    """FP-BCD with a half-wavelength array at each aerial user."""
+    return fp_bcd(_pinning(task, range(1, len(task.model.rows))))
 
 
 def rx_fas(task: Task) -> Design:
     """FP-BCD with a half-wavelength array at the LBS."""
-    return fp_bcd(_pinning(task, "lbs", slice(task.model.lbs_antennas)))
+    return fp_bcd(_pinning(task, range(1)))
 
 
 def fas_pgd(task: Task) -> Design:
@@ -45,12 +45,12 @@ def fas_pgd(task: Task) -> Design:
     beams = form_beams(task.model, task.start, tolerance=1e-4)
     model, state, at = beams.model, beams.state, task.start
     slopes, trial_slopes = np.empty_like(at), np.empty_like(at)
-    sinr = best_beams(*state, at, 1e-6, slopes)
+    sinr = best_beams(state, at, 1e-6, slopes)
     length, sinrs = 0.1, [beams.sinr]
     for step in range(MAX_GRADIENT_STEPS):
         while length > 1e-7:
             trial = approach(model, at, at + length * slopes)
-            trial_sinr = best_beams(*state, trial, 1e-6, trial_slopes)
+            trial_sinr = best_beams(state, trial, 1e-6, trial_slopes)
             if trial_sinr > sinr * (1 + ARMIJO * max(float(np.sum(slopes * (trial - at))), 1e-3)):
                 break
             length /= 2
@@ -67,16 +67,16 @@ def fas_as(task: Task) -> Design:
     """Antenna selection: each antenna in turn takes the best point of a half-wavelength lattice."""
     problem = task.model.problem
     pitch_m = SELECTION_PITCH * problem.wavelength_m
-    lbs, aerial = _on_lattice(problem.lbs, pitch_m), _on_lattice(problem.aerial, pitch_m)
-    model = replace(task.model, problem=replace(problem, lbs=lbs, aerial=aerial))
-    beams = form_beams(model, model.join(start_layout(lbs), start_layout(aerial)))
+    arrays = [_on_lattice(array, pitch_m) for array in problem.arrays]
+    model = replace(task.model, problem=problem.with_arrays(arrays))
+    beams = form_beams(model, model.join(*map(start_layout, arrays)))
     plain = build_grid(model, beams.at, (SELECTION_PITCH, SELECTION_PITCH))
     layout, sinrs = plain.home[None], [beams.sinr]
-    draws = task.rng.random((1, len(beams.at) + len(plain.tx.link)))
+    draws = task.rng.random((1, plain.draws))
     for _ in range(MAX_SELECTION_ROUNDS):
         grid = plain.pricing_leaks(beams.state).hearing_tbs(beams.state) if model.coupled else plain
         earlier = grid.positions(layout[0])
-        search(grid.tx.new_board(0.0), grid.rx.new_board(0.0), layout, draws, 1, np.empty(1))
+        search(grid.new_boards(0.0), layout, draws, 1, np.empty(1))
         if np.array_equal(grid.positions(layout[0]), earlier):
             break
         beams = better(beams, form_beams(model, grid.positions(layout[0])))
@@ -84,15 +84,17 @@ def fas_as(task: Task) -> Design:
     return to_design(beams, sinrs[:-1])
 
 
-def _pinning(task: Task, end: str, rows: slice) -> Task:
-    """The same task, with one end fixed as a half-wavelength array."""
+def _pinning(task: Task, ends: range) -> Task:
+    """The same task, with those ends fixed as half-wavelength arrays."""
     problem = task.model.problem
-    array = getattr(problem, end)
-    layout_m = fixed_layout(array, problem.wavelength_m)
-    pinned = replace(array, regions=tuple(Fixed((x, y)) for x, y in layout_m.tolist()))
-    start = task.start.copy()
-    start[rows] = layout_m / problem.wavelength_m
-    model = replace(task.model, problem=replace(problem, **{end: pinned}))
+    arrays, start = list(problem.arrays), task.start.copy()
+    for end in ends:
+        layout_m = fixed_layout(arrays[end], problem.wavelength_m)
+        arrays[end] = replace(
+            arrays[end], regions=tuple(Fixed((x, y)) for x, y in layout_m.tolist())
+        )
+        start[task.model.rows[end]] = layout_m / problem.wavelength_m
+    model = replace(task.model, problem=problem.with_arrays(arrays))
     return replace(task, model=model, start=start)
 
 

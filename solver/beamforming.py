@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import numpy as np
 from solver.arrays import Floats
 from solver.evaluation import OFFSETS_PER_AXIS
 from solver.ground import require_served
-from solver.kernels.beams import best_beams
-from solver.kernels.downlink import serve
-from solver.kernels.fields import sense_all, worst_jamming
-from solver.model import Model, State
-from solver.problem import Design
+from solver.kernels.beams import best_beams, serve_afterwards
+from solver.kernels.fields import worst_sinr
+from solver.kernels.state import State, WorstCase
+from solver.model import Model
+from solver.problem import AerialDesign, Design
+from solver.waves import Offsets
 
 TOLERANCE = 1e-8  # on the SINR of a final design
 UNGUARDED = 1e-4  # an offset joins the hull if it adds this share to the interference
@@ -24,7 +26,7 @@ MAX_CUTS = 12
 class Beams(NamedTuple):
     model: Model  # guarding every offset that proved to matter at this layout
     state: State
-    at: Floats  # (N + M, 2)
+    at: Floats  # (A, 2)
     sinr: float  # the true worst case
 
 
@@ -37,14 +39,14 @@ def better(one: Beams, other: Beams) -> Beams:
 
 
 def first_state(model: Model, at: Floats) -> State:
-    """Starts from the combiner that ignores the TBS.
+    """Starts from the combiners that ignore the TBS.
 
-    Any other would settle for dodging what the TBS first sends, though the TBS could null instead.
+    Any others would settle for dodging what the TBS first sends, though the TBS could null instead.
     """
     if not model.coupled:
         return model.new_state()
     alone = model.uncoupled.new_state()
-    best_beams(*alone, at, 1e-3, np.empty_like(at))
+    best_beams(alone, at, 1e-3, np.empty_like(at))
     return model.new_state(alone)
 
 
@@ -52,21 +54,18 @@ def form_beams(
     model: Model, at: Floats, tolerance: float = TOLERANCE, guess: State | None = None
 ) -> Beams:
     """Guard against a few offsets, add the worst of the others, and repeat until none is new."""
-    slopes, sky, best = np.empty_like(at), model.new_sky(), None
+    slopes, worst, best = np.empty_like(at), model.new_worst_case(), None
     unguarded = max(UNGUARDED, 50 * tolerance)  # no finer than the combiner balances its offsets
     for _ in range(MAX_CUTS):
         guess = state = first_state(model, at) if guess is None else model.new_state(guess)
-        best_beams(*state, at, tolerance, slopes)
-        users = len(state.link.targets)
-        jamming = worst_jamming(state.rx, at[model.lbs_antennas :], sky)
-        heard = np.abs(state.rx.sums[: 1 + users]) ** 2
-        interference = 1 + heard[1:].sum() + jamming
-        if best is None or heard[0] / interference > best.sinr:
-            best = Beams(model, state, at, float(heard[0] / interference))
-        guarded = max(sky.energies[model.offsets].tolist())
-        if not jamming - guarded > unguarded * interference:
+        best_beams(state, at, tolerance, slopes)
+        sinr = worst_sinr(state, worst)
+        if best is None or sinr > best.sinr:
+            best = Beams(model, state, at, sinr)
+        more = tuple(_unguarded(worst, u, old, unguarded) for u, old in enumerate(model.offsets))
+        if not any(more):
             break
-        model = model.guarding(_peaks(sky.energies, guarded))
+        model = model.guarding(more)
     assert best is not None
     return best
 
@@ -85,36 +84,36 @@ def to_design(beams: Beams, earlier_sinrs: Iterable[float] = ()) -> Design:
         amplitudes = np.sqrt(state.link.powers)[:, None]
         tbs_precoders[ground.served] = amplitudes * state.link.directions @ ground.basis
     # An iteration that was higher, by rounding or at too dear a travel, did not lead here.
-    sinrs = np.maximum.accumulate([*(one for one in earlier_sinrs if one <= sinr), sinr])
+    sinrs = accumulate([*(one for one in earlier_sinrs if one <= sinr), sinr], max)
+    at_m, precoders = at * problem.wavelength_m, state.tx.beams * math.sqrt(problem.lbs_power_w)
+    first, *others = (
+        AerialDesign(at_m[rows], precoder, aerial.field.beams[0].conj())
+        for rows, precoder, aerial in zip(model.rows[1:], precoders, state.aerials, strict=True)
+    )
+    history = tuple(map(rate, sinrs))
     return Design(
-        lbs_positions_m=at[: model.lbs_antennas] * problem.wavelength_m,
-        aerial_positions_m=at[model.lbs_antennas :] * problem.wavelength_m,
-        lbs_precoder=state.tx.beam * np.sqrt(problem.lbs_power_w),
-        combiner=state.rx.beam.conj(),
-        tbs_precoders=tbs_precoders,
-        worst_case_rate=rate(sinr),
-        history=tuple(rate(one) for one in sinrs.tolist()),
-        seconds=0.0,
+        at_m[model.rows[0]], *first, tbs_precoders, rate(sinr), history, 0.0, tuple(others)
     )
 
 
 def _serve_users(beams: Beams) -> tuple[State, float]:
-    """Add the TBS's beams where the search could leave them out. They null the aerial user."""
+    """Add the TBS's beams where the search could leave them out. They null the aerial users."""
     model = replace(beams.model, coupled=True)
-    state = model.new_state()
-    sense_all(state.tx, state.rx, beams.at)
-    state.tx.beam[:], state.rx.beam[:] = beams.state.tx.beam, beams.state.rx.beam
-    serve(state.tx, state.rx, state.link, 0.0, TOLERANCE)
-    leaked = np.abs(state.rx.beam @ state.rx.streams[:, 1 : 1 + len(model.ground.targets)]) ** 2
-    wanted = abs(beams.state.rx.sums[0]) ** 2
-    sinr = beams.sinr / (1 + beams.sinr * leaked.sum() / wanted) if wanted else 0.0
-    if sinr < beams.sinr * (1 - UNGUARDED):  # this very combiner could not be nulled after all
-        _, state, _, sinr = form_beams(model, beams.at)
+    state = model.new_state(beams.state)
+    state.tx.beams[:] = beams.state.tx.beams
+    serve_afterwards(state, beams.at, TOLERANCE)
+    sinr = worst_sinr(state, model.new_worst_case())
+    if sinr < beams.sinr * (1 - UNGUARDED):  # these very combiners could not be nulled after all
+        _, state, _, sinr = better(Beams(model, state, beams.at, sinr), form_beams(model, beams.at))
     return state, sinr
 
 
-def _peaks(energies: Floats, guarded: float) -> list[int]:
-    """The highest local maxima over the grid of offsets that stand above those already guarded."""
+def _unguarded(worst: WorstCase, u: int, offsets: Offsets, share: float) -> Offsets:
+    """The highest local maxima over user u's offsets, if they add that share to its interference."""
+    energies = worst.skies[u].energies
+    guarded = max(energies[p] for p in offsets)
+    if not worst.jamming[u] - guarded > share * worst.interference[u]:
+        return ()
     side = OFFSETS_PER_AXIS
     framed = np.zeros((side + 2, side + 2))
     grid = framed[1:-1, 1:-1]
@@ -122,4 +121,4 @@ def _peaks(energies: Floats, guarded: float) -> list[int]:
     around = np.maximum(framed[:-2, 1:-1], framed[2:, 1:-1])
     around = np.maximum(around, np.maximum(framed[1:-1, :-2], framed[1:-1, 2:]))
     (found,) = ((grid >= around) & (grid > guarded)).ravel().nonzero()
-    return sorted(found.tolist(), key=lambda offset: -energies[offset])[:4]
+    return tuple(sorted(found.tolist(), key=lambda offset: -energies[offset])[:4])

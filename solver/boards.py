@@ -3,16 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import accumulate
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, aligned_zeros, padded
 from solver.kernels.fields import blend, tabulate
+from solver.kernels.grid import Boards
 from solver.kernels.scores import Board
-from solver.model import Model, State, Waves
+from solver.kernels.state import State
+from solver.model import Model
 from solver.packing import extent_m, outline_m
 from solver.problem import Array
 from solver.regions import Box, Fixed, Ports, Rail, Region
+from solver.waves import Waves
 
 MAX_SITES = 40_000  # in all of one end's regions; beyond it the grid coarsens, then shrinks
 MAX_TABLE = 4_000_000  # likewise for sites times waves
@@ -34,6 +38,7 @@ class Sites:
     basins: Floats  # (N,)
     spacing: float
     link: Floats  # (L, 2, P)
+    paths: Ints  # where each signal begins in that, and where the last ends
     streams: Floats  # (D, 2, P), the weakest first
     loudness: Floats  # (P,)
 
@@ -54,20 +59,25 @@ class Sites:
         table = aligned_zeros(sum(len(waves.mix) for waves in interference), 2, size)
         for waves in interference:
             mix = np.ascontiguousarray(waves.mix)
-            blend(mix, _table(waves, self.points, self.zones), table[row : row + len(mix)])
+            blend(mix, _table([waves], self.points, self.zones), table[row : row + len(mix)])
             row += len(mix)
         streams = _principal_streams(table, self.zones[-1, 2])
         parts = streams.reshape(-1, size)
         return replace(self, streams=streams, loudness=1 + (parts * parts).sum(axis=0))
 
     def new_board(self, toll: float) -> Board:
-        count, size, streams = len(self.home), len(self.loudness), len(self.streams)
-        work = aligned_zeros(9, size)
+        count, size, signals = len(self.home), len(self.loudness), len(self.paths) - 1
+        work = aligned_zeros(3 + 2 * signals, 2, size)
+        streams, loudness, own = self.streams, self.loudness, work[3 + signals :]
+        if signals > 1:  # they interfere with one another, so they are streams too
+            streams, loudness = aligned_zeros(signals + len(streams), 2, size), loudness.copy()
+            streams[signals:], own = self.streams, streams[:signals]
         return Board(
             points=self.points,
             link=self.link,
-            streams=self.streams,
-            loudness=self.loudness,
+            paths=self.paths,
+            streams=streams,
+            loudness=loudness,
             spans=self.spans,
             home=self.home,
             spacing=self.spacing,
@@ -76,74 +86,98 @@ class Sites:
             sites=self.home.copy(),
             kept=self.home.copy(),
             amplitudes=np.empty(len(self.link), complex),
-            rows=np.empty((count, streams), complex),
-            wanted=np.empty(count, complex),
-            signal=work[0:2],
-            residual=work[2:4],
-            floor=work[4],
-            crowd=work[5],
-            overlap=work[6:8],
-            scores=work[8],
+            worths=np.array([1.0] * signals),
+            powers=np.empty(signals),
+            rows=np.empty((count, len(streams)), complex),
+            wanted=np.empty((signals, count), complex),
+            signals=own,
+            residuals=work[3 : 3 + signals],
+            floor=work[0, 0],
+            crowd=work[0, 1],
+            overlap=work[1],
+            scores=work[2, 0],
             factor=np.empty((count, count), complex),
             vector=np.empty(count, complex),
-            mixture=np.empty(streams, complex),
+            mixture=np.empty(len(streams), complex),
+            shares=np.empty(signals, complex),
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The sites of both ends. A layout on it is (N + M,) site numbers, the LBS's first."""
+    """The sites of every end. A layout on it is (A,) site numbers, the LBS's first."""
 
     model: Model
     tx: Sites
-    rx: Sites
+    rx: tuple[Sites, ...]
 
     @property
     def home(self) -> Ints:
-        return np.concatenate([self.tx.home, self.rx.home])
+        return np.concatenate([end.home for end in (self.tx, *self.rx)])
+
+    @property
+    def draws(self) -> int:
+        """The random numbers that one start takes."""
+        return self.model.rows[-1].stop + len(self.tx.link)
 
     @cached_property
     def sweep_work(self) -> int:
         """The table entries visited in moving every antenna once."""
-        ends = self.tx, self.rx
-        return sum((b - a) * (len(end.streams) + 4) for end in ends for a, b in end.spans.tolist())
+        return sum(
+            (last - first) * (len(end.streams) + 4 * (len(end.paths) - 1))
+            for end in (self.tx, *self.rx)
+            for first, last in end.spans.tolist()
+        )
+
+    def new_boards(self, toll: float) -> Boards:
+        return Boards(tuple(end.new_board(toll) for end in (self.tx, *self.rx)))
 
     def positions(self, layout: Ints) -> Floats:
-        count = self.model.lbs_antennas
-        return np.concatenate([self.tx.points.T[layout[:count]], self.rx.points.T[layout[count:]]])
+        ends = zip((self.tx, *self.rx), self.model.rows, strict=True)
+        return np.concatenate([end.points.T[layout[rows]] for end, rows in ends])
 
     def pricing_leaks(self, state: State) -> "Grid":
         """With what the ground users hear of the LBS costing as it does in that state."""
-        heard = np.abs(state.tx.sums[1:]) ** 2
-        harm = np.abs(state.rx.sums[1 : 1 + len(heard)]) ** 2
-        interference = 1 + state.hull.energies.max() + harm.sum()
-        own_price = max(interference - state.link.prices @ heard, 1e-3 * interference)
-        leaks = zip(self.model.leak_waves(), state.link.prices / own_price, strict=True)
+        users, prices = len(state.aerials), state.link.prices
+        heard = (np.abs(state.tx.sums[:, users:]) ** 2).sum(axis=0)
+        interference = state.sharing.uplink @ state.sharing.floors
+        own_price = max(interference - prices @ heard, 1e-3 * interference)
+        leaks = zip(self.model.leak_waves(), prices / own_price, strict=True)
         priced = [waves._replace(mix=waves.mix * np.sqrt(price)) for waves, price in leaks]
         return replace(self, tx=self.tx.hearing(priced))
 
     def hearing_tbs(self, state: State) -> "Grid":
         """With the TBS's beams of that state beside the jammer."""
-        waves = self.model.tbs_waves()
-        users, paths = waves.mix.shape
-        beams = waves._replace(mix=state.rx.mix[1 : 1 + users, :paths])
-        return replace(self, rx=self.rx.hearing([*_mean_jamming(self.model), beams]))
+        heard = []
+        for u, (sites, aerial) in enumerate(zip(self.rx, state.aerials, strict=True)):
+            (waves,) = self.model.tbs_waves(u)
+            users, paths = waves.mix.shape
+            beams = waves._replace(mix=aerial.field.mix[len(self.rx) :][:users, :paths])
+            heard.append(sites.hearing([*_mean_jamming(self.model, u), beams]))
+        return replace(self, rx=tuple(heard))
 
 
 def build_grid(model: Model, home: Floats, pitches: tuple[float, float]) -> Grid:
-    """Sites at most `pitches` wavelengths apart at each end, and at the feasible layout `home`."""
-    problem, count = model.problem, model.lbs_antennas
-    tx_waves = [model.link_tx, *model.leak_waves()]
-    rx_waves = [model.link_rx, model.tbs_waves(), *model.jammer_waves()]
-    tx = _sites(problem.lbs, problem.wavelength_m, home[:count], tx_waves, pitches[0])
-    rx = _sites(problem.aerial, problem.wavelength_m, home[count:], rx_waves, pitches[1])
-    return Grid(model, tx, rx.hearing(_mean_jamming(model)))
+    """Sites at the feasible layout `home`, and at most `pitches` wavelengths apart.
+
+    The first pitch is the LBS's, and the second the aerial users'.
+    """
+    problem, links = model.problem, [aerial.link_tx for aerial in model.aerials]
+    at = home[model.rows[0]]
+    tx = _sites(problem.lbs, problem.wavelength_m, at, links, model.leak_waves(), pitches[0])
+    rx = []
+    for u, (aerial, array) in enumerate(zip(model.aerials, problem.arrays[1:], strict=True)):
+        at, jamming = home[model.rows[1 + u]], _mean_jamming(model, u)
+        others = [*model.tbs_waves(u), *jamming]
+        sites = _sites(array, problem.wavelength_m, at, [aerial.link_rx], others, pitches[1])
+        rx.append(sites.hearing(jamming))
+    return Grid(model, tx, tuple(rx))
 
 
-def _mean_jamming(model: Model) -> list[Waves]:
+def _mean_jamming(model: Model, u: int) -> list[Waves]:
     """The mean over the offsets stands in for their worst, which has no closed form."""
-    mix = model.jammer.mix / len(model.offsets) ** 0.5
-    return [Waves(waves.directions, waves.weights, mix) for waves in model.jammer_waves()]
+    mix = model.aerials[u].jammer.mix / len(model.offsets[u]) ** 0.5
+    return [Waves(waves.directions, waves.weights, mix) for waves in model.jammer_waves(u)]
 
 
 def _principal_streams(table: Floats, sites: int) -> Floats:
@@ -164,9 +198,14 @@ def _principal_streams(table: Floats, sites: int) -> Floats:
 
 
 def _sites(
-    array: Array, wavelength_m: float, home: Floats, waves: list[Waves], pitch: float
+    array: Array,
+    wavelength_m: float,
+    home: Floats,
+    links: list[Waves],
+    others: list[Waves],
+    pitch: float,
 ) -> Sites:
-    weights = np.concatenate([block.weights for block in waves], axis=1)
+    weights = np.concatenate([block.weights for block in links + others], axis=1)
     alike: dict[tuple[Region, bytes], list[int]] = {}
     for n, region in enumerate(array.regions):
         alike.setdefault((region, weights[n].tobytes()), []).append(n)
@@ -184,10 +223,10 @@ def _sites(
         basins[members], first = _basin(region, len(spread)), last
     points, bounds = aligned_zeros(2, padded(first)), np.array(zones, np.int64)
     points.T[:first] = np.concatenate(blocks)
-    link, spacing = _table(waves[0], points, bounds), float(array.min_spacing_m / wavelength_m)
-    return Sites(
-        points, bounds, spans, homes, basins, spacing, link, link[:0], np.ones(len(points.T))
-    )
+    link, spacing = _table(links, points, bounds), float(array.min_spacing_m / wavelength_m)
+    paths = np.array([0, *accumulate(len(waves.directions) for waves in links)], np.int64)
+    quiet = np.ones(len(points.T))
+    return Sites(points, bounds, spans, homes, basins, spacing, link, paths, link[:0], quiet)
 
 
 def _basin(region: Region, sites: int) -> float:
@@ -221,9 +260,10 @@ def _lattice_m(region: Region, pitch_m: float) -> Floats:
     return region.grid(pitch_m)
 
 
-def _table(waves: Waves, points: Floats, zones: Ints) -> Floats:
+def _table(blocks: list[Waves], points: Floats, zones: Ints) -> Floats:
     """(L, 2, P): each wave at each site, as the antennas that may stand there see it."""
-    table = aligned_zeros(len(waves.directions), 2, points.shape[1])
-    directions = np.array(waves.directions, float, order="C")
-    tabulate(directions, np.ascontiguousarray(waves.weights), zones, points, table)
+    directions = np.ascontiguousarray(np.concatenate([waves.directions for waves in blocks]), float)
+    weights = np.ascontiguousarray(np.concatenate([waves.weights for waves in blocks], axis=1))
+    table = aligned_zeros(len(directions), 2, points.shape[1])
+    tabulate(directions, weights, zones, points, table)
     return table

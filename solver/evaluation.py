@@ -1,40 +1,60 @@
 """Score a design against its problem, in plain NumPy."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from solver.arrays import Complexes, Floats
 from solver.channel import channel, jammer_channel, offset_grid_deg, user_channels
 from solver.layouts import placement_faults
-from solver.problem import Design, Problem
+from solver.problem import AerialDesign, AerialUser, Design, Problem
 
 OFFSETS_PER_AXIS = 21  # the grid over the jammer's uncertainty that defines the worst case
 TOLERANCE = 1e-6
 
 
 def worst_case_rate(problem: Problem, design: Design) -> float:
-    """The aerial user's rate in bit/s/Hz, with the jammer at its most harmful angles."""
-    row = design.combiner.conj()
-    interference_w = problem.noise_w * _power(row) + _power(row @ _co_channel(problem, design))
-    if problem.jammer is not None:
-        offsets_deg = offset_grid_deg(problem.jammer.uncertainty_deg, OFFSETS_PER_AXIS)
-        jamming = row @ jammer_channel(
-            problem.jammer, design.aerial_positions_m, problem.wavelength_m, offsets_deg
-        )
-        interference_w += (np.abs(jamming) ** 2).sum(axis=-1).max()
-    return float(np.log2(1 + abs(row @ _wanted(problem, design)) ** 2 / interference_w))
+    """That of the aerial user who is worst off."""
+    return min(aerial_rates(problem, design))
+
+
+def aerial_rates(problem: Problem, design: Design) -> list[float]:
+    """Each aerial user's rate in bit/s/Hz, with the jammer at its most harmful angles."""
+    rates = []
+    for user, part, wanted, co_channel in _receptions(problem, design):
+        row = part.combiner.conj()
+        interference_w = user.noise_w * _power(row) + _power(row @ co_channel)
+        if user.jammer is not None:
+            offsets_deg = offset_grid_deg(user.jammer.uncertainty_deg, OFFSETS_PER_AXIS)
+            jamming = row @ jammer_channel(
+                user.jammer, part.aerial_positions_m, problem.wavelength_m, offsets_deg
+            )
+            interference_w += (np.abs(jamming) ** 2).sum(axis=-1).max()
+        rates.append(float(np.log2(1 + abs(row @ wanted) ** 2 / interference_w)))
+    return rates
 
 
 def nominal_sinr(problem: Problem, design: Design) -> float:
-    """What a measurement should show, as a power ratio: no angular offset, the MMSE combiner."""
-    streams = _co_channel(problem, design)
-    if problem.jammer is not None:
-        jamming = jammer_channel(problem.jammer, design.aerial_positions_m, problem.wavelength_m)
-        streams = np.hstack([streams, jamming])
+    """What a measurement should show, as a power ratio: no angular offset, the MMSE combiner.
+
+    With several aerial users it is the lowest.
+    """
+    sinrs = []
+    for user, part, wanted, streams in _receptions(problem, design):
+        if user.jammer is not None:
+            jamming = jammer_channel(user.jammer, part.aerial_positions_m, problem.wavelength_m)
+            streams = np.hstack([streams, jamming])
+        sinrs.append(_power(whitener(streams, user.noise_w) @ wanted))
+    return min(sinrs)
+
+
+def whitener(streams: Complexes, noise_w: float) -> Complexes:
+    """(..., M, M): turns the noise and (..., M, count) streams into white noise of unit power."""
     # The streams' singular vectors keep the noise floor under a jammer that would round it away.
     vectors, amplitudes, _ = np.linalg.svd(streams)
-    floor_w = np.full(len(vectors), float(problem.noise_w))
-    floor_w[: len(amplitudes)] += amplitudes**2
-    return float(np.sum(np.abs(vectors.conj().T @ _wanted(problem, design)) ** 2 / floor_w))
+    floor_w = np.full(vectors.shape[:-1], float(noise_w))
+    floor_w[..., : amplitudes.shape[-1]] += amplitudes**2
+    return vectors.conj().mT / np.sqrt(floor_w)[..., None]
 
 
 def user_rates(problem: Problem, design: Design) -> Floats:
@@ -44,23 +64,23 @@ def user_rates(problem: Problem, design: Design) -> Floats:
     from_tbs, from_lbs = user_channels(problem.tbs, design.lbs_positions_m, problem.wavelength_m)
     heard_w = np.abs(from_tbs @ design.tbs_precoders.T) ** 2  # (user, stream)
     own_w = heard_w.diagonal()
-    others_w = (heard_w - np.diag(own_w)).sum(axis=1) + np.abs(from_lbs @ design.lbs_precoder) ** 2
+    leaked_w = (np.abs(from_lbs @ _precoders(design)) ** 2).sum(axis=1)
+    others_w = (heard_w - np.diag(own_w)).sum(axis=1) + leaked_w
     return np.log2(1 + own_w / (others_w + [user.noise_w for user in problem.tbs.users]))
 
 
 def violations(problem: Problem, design: Design) -> list[str]:
     """A phrase for each constraint of P1 that the design breaks."""
-    faults = [
-        *(f"lbs: {x}" for x in placement_faults(problem.lbs, design.lbs_positions_m)),
-        *(f"aerial: {x}" for x in placement_faults(problem.aerial, design.aerial_positions_m)),
-    ]
+    if len(design.aerials) != len(problem.aerials):
+        return [f"serves {len(design.aerials)} of the {len(problem.aerials)} aerial users"]
+    ends = list(zip(problem.names, problem.arrays, design.positions_m, strict=True))
+    faults = [f"{name}: {x}" for name, array, at_m in ends for x in placement_faults(array, at_m)]
     malformed = _malformed_beams(problem, design)
-    ends = (problem.lbs, design.lbs_positions_m), (problem.aerial, design.aerial_positions_m)
-    if malformed or any(np.shape(at_m) != (len(array.regions), 2) for array, at_m in ends):
+    if malformed or any(np.shape(at_m) != (len(array.regions), 2) for _, array, at_m in ends):
         return faults + malformed
-    if abs(np.linalg.norm(design.combiner) - 1) > TOLERANCE:
+    if any(abs(np.linalg.norm(part.combiner) - 1) > TOLERANCE for part in design.aerials):
         faults.append("combiner: its norm is not 1")
-    if _power(design.lbs_precoder) > problem.lbs_power_w * (1 + TOLERANCE):
+    if _power(_precoders(design)) > problem.lbs_power_w * (1 + TOLERANCE):
         faults.append(f"lbs: sends more than its {problem.lbs_power_w:.3g} W")
     if problem.tbs is None:
         return faults
@@ -76,30 +96,38 @@ def violations(problem: Problem, design: Design) -> list[str]:
 
 
 def _malformed_beams(problem: Problem, design: Design) -> list[str]:
-    shapes: dict[str, tuple[int, ...]] = {
-        "lbs_precoder": (len(problem.lbs.regions),),
-        "combiner": (len(problem.aerial.regions),),
-    }
+    beams: list[tuple[str, Complexes, tuple[int, ...]]] = []
+    for user, part in zip(problem.aerials, design.aerials, strict=True):
+        beams.append(("lbs_precoder", part.lbs_precoder, (len(problem.lbs.regions),)))
+        beams.append(("combiner", part.combiner, (len(user.array.regions),)))
     if problem.tbs is not None and problem.tbs.users:
-        shapes["tbs_precoders"] = (len(problem.tbs.users), len(problem.tbs.positions_m))
+        size = len(problem.tbs.users), len(problem.tbs.positions_m)
+        beams.append(("tbs_precoders", design.tbs_precoders, size))
     return [
         f"{name}: expected finite values of shape {shape}"
-        for name, shape in shapes.items()
-        if np.shape(beam := getattr(design, name)) != shape or not np.isfinite(beam).all()
+        for name, beam, shape in beams
+        if np.shape(beam) != shape or not np.isfinite(beam).all()
     ]
 
 
-def _wanted(problem: Problem, design: Design) -> Complexes:
-    at_m = design.aerial_positions_m, design.lbs_positions_m
-    return channel(problem.link, *at_m, problem.wavelength_m) @ design.lbs_precoder
+def _precoders(design: Design) -> Complexes:
+    """(LBS antennas, aerial users)"""
+    return np.column_stack([part.lbs_precoder for part in design.aerials])
 
 
-def _co_channel(problem: Problem, design: Design) -> Complexes:
-    """(M, users): each of the TBS's streams at the aerial user's antennas."""
-    if problem.tbs is None or not problem.tbs.users:
-        return np.zeros((len(design.aerial_positions_m), 0), complex)
-    at_m = design.aerial_positions_m, problem.tbs.positions_m
-    return channel(problem.tbs.to_aerial, *at_m, problem.wavelength_m) @ design.tbs_precoders.T
+def _receptions(
+    problem: Problem, design: Design
+) -> Iterator[tuple[AerialUser, AerialDesign, Complexes, Complexes]]:
+    """At each aerial user's antennas: its own beam, (M,), and both stations' others, (M, count)."""
+    tbs, wavelength_m, precoders = problem.tbs, problem.wavelength_m, _precoders(design)
+    for u, (user, part) in enumerate(zip(problem.aerials, design.aerials, strict=True)):
+        at_m = part.aerial_positions_m
+        heard = channel(user.link, at_m, design.lbs_positions_m, wavelength_m) @ precoders
+        others = np.delete(heard, u, axis=1)
+        if tbs is not None and tbs.users:
+            from_tbs = channel(user.from_tbs, at_m, tbs.positions_m, wavelength_m)
+            others = np.hstack([others, from_tbs @ design.tbs_precoders.T])
+        yield user, part, heard[:, u], others
 
 
 def _power(values: Complexes) -> float:

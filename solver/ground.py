@@ -9,9 +9,8 @@ from solver.channel import ORIGIN_M, channel, steering
 from solver.errors import InfeasibleError
 from solver.kernels.downlink import LOWEST_LEVEL, aim
 from solver.kernels.state import Downlink
-from solver.problem import GroundUser, Paths, Problem
+from solver.problem import AerialUser, GroundUser, Paths, Problem
 
-NO_PATHS = Paths(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0, complex))
 INDEPENDENT = 1e-3  # a channel with less than this outside the others' span cannot be nulled alone
 MAX_RATE = 28.0  # bit/s/Hz; beyond it, rounding in the beams would drown the user
 
@@ -25,32 +24,32 @@ class Ground:
     first_uplink: Floats  # (K,): zero-forcing's; from nothing, a search for high rates overshoots
     from_tbs: Complexes  # (K, T)
     from_lbs: tuple[Paths, ...]
-    to_aerial: Paths
-    aerial_gains: Complexes  # (paths, T)
+    aerial_gains: tuple[Complexes, ...]  # (paths, T) for each aerial user
     basis: Complexes  # (T, TBS antennas): turns a kernel's beam into a precoder in √W
     cap: float
-    costless: bool  # with no cap and a dimension to spare, the TBS can null any combiner
+    costless: bool  # with no cap and dimensions to spare, the TBS can null any combiners
 
-    def new_downlink(self, with_users: bool = True) -> Downlink:
-        users, size = self.from_tbs.shape if with_users else (0, 0)
+    def new_downlink(self, aerials: int) -> Downlink:
+        users, size = self.from_tbs.shape
         return Downlink(
-            users=np.array(self.from_tbs[:users, :size], complex, order="C"),
-            targets=self.targets[:users].copy(),
-            to_aerial=np.array(self.aerial_gains[:, :size], complex, order="C"),
+            users=self.from_tbs,
+            targets=self.targets,
             cap=self.cap,
-            leak=np.zeros(size, complex),
+            leaks=np.zeros((aerials, size), complex),
             directions=np.zeros((users, size), complex),
             powers=np.zeros(users),
-            uplink=self.first_uplink[:users].copy(),
+            uplink=self.first_uplink.copy(),
             prices=np.zeros(users),
-            level=np.full(1, LOWEST_LEVEL if self.cap == np.inf else 0.0),
+            level=np.array([LOWEST_LEVEL if self.cap == np.inf else 0.0]),
             gains=np.empty((users, users)),
             inverse=np.empty((users, users)),
             noise=np.empty(users),
             factor=np.empty((size, size), complex),
-            gram=np.empty((users, users), complex),
-            overlap=np.empty(users, complex),
         )
+
+
+_NONE, _EMPTY = np.zeros(0), np.zeros((0, 0), complex)
+NOBODY = Ground(np.zeros(0, np.int64), _NONE, _NONE, _EMPTY, (), (), _EMPTY, np.inf, True)
 
 
 def prepare_ground(problem: Problem) -> Ground:
@@ -58,8 +57,7 @@ def prepare_ground(problem: Problem) -> Ground:
     tbs, wavelength_m = problem.tbs, problem.wavelength_m
     served = np.flatnonzero([user.min_rate > 0 for user in tbs.users] if tbs else [])
     if tbs is None or not len(served):
-        none, empty = np.zeros(0), np.zeros((0, 0), complex)
-        return Ground(served, none, none, empty, (), NO_PATHS, empty, empty, np.inf, True)
+        return NOBODY
     users = [tbs.users[k] for k in served]
     rows = np.concatenate(
         [
@@ -74,11 +72,8 @@ def prepare_ground(problem: Problem) -> Ground:
                 f"Ground user {k} cannot get {user.min_rate:g} bit/s/Hz at any power of the TBS.",
                 f"Check its paths from the TBS, and keep its min_rate to {MAX_RATE:g} at most.",
             )
-    paths = tbs.to_aerial
-    leaving = steering(tbs.positions_m, paths.departures, wavelength_m) * paths.gains
-    aerial = (leaving if paths.tx_weights is None else leaving * paths.tx_weights).T
-    aerial = aerial / np.sqrt(problem.noise_w)
-    basis, penalties, separable = _subspace(rows / strengths[:, None], aerial)
+    aerials = [_to_aerial(user, tbs.positions_m, wavelength_m) for user in problem.aerials]
+    basis, penalties, separable = _subspace(rows / strengths[:, None], aerials)
     unit_w = float(np.mean(strengths**-2.0))  # keeps the kernels' powers near 1
     basis = basis * np.sqrt(unit_w)
     targets = np.expm1(np.log(2) * np.array([user.min_rate for user in users], float))
@@ -88,8 +83,7 @@ def prepare_ground(problem: Problem) -> Ground:
         first_uplink=targets * penalties / (strengths**2 * unit_w),
         from_tbs=rows @ basis,
         from_lbs=tuple(_leak(user, problem.lbs_power_w) for user in users),
-        to_aerial=paths,
-        aerial_gains=aerial @ basis,
+        aerial_gains=tuple(gains @ basis for gains in aerials),
         basis=basis.T,
         cap=np.inf if tbs.max_power_w is None else float(tbs.max_power_w / unit_w),
         costless=separable and tbs.max_power_w is None,
@@ -111,22 +105,30 @@ def require_served(link: Downlink) -> None:
         )
 
 
-def _subspace(users: Complexes, aerial: Complexes) -> tuple[Complexes, Floats, bool]:
-    """Orthonormal columns that span the users' unit rows and the aerial user's.
+def _to_aerial(user: AerialUser, tbs_m: Floats, wavelength_m: float) -> Complexes:
+    """(paths, TBS antennas)"""
+    paths = user.from_tbs
+    leaving = steering(tbs_m, paths.departures, wavelength_m) * (paths.gains / user.noise_w**0.5)
+    return (leaving if paths.tx_weights is None else leaving * paths.tx_weights).T
+
+
+def _subspace(users: Complexes, aerials: list[Complexes]) -> tuple[Complexes, Floats, bool]:
+    """Orthonormal columns that span the users' unit rows and the aerial users'.
 
     Also what nulling the other users multiplies each one's power by, or zeros if that cannot be
-    done; and whether the aerial user can be nulled besides.
+    done; and whether every aerial user can be nulled besides.
     """
-    size, count = np.linalg.norm(aerial), len(users)
-    basis, triangle = np.linalg.qr(np.concatenate([users, aerial / (size or 1)]).conj().T)
+    heard, count = [rows / size for rows in aerials if (size := np.linalg.norm(rows))], len(users)
+    basis, triangle = np.linalg.qr(np.concatenate([users, *heard]).conj().T)
     if len(triangle) < count or np.abs(triangle.diagonal()[:count]).min() < INDEPENDENT:
         return basis, np.zeros(count), False
     penalties = np.sum(np.abs(np.linalg.inv(triangle[:count, :count])) ** 2, axis=1)
-    return (
-        basis,
-        penalties,
-        bool(size == 0 or np.linalg.norm(triangle[count:, count:]) > INDEPENDENT),
-    )
+    spare = triangle[count:, count:]
+    owns = np.split(spare, np.cumsum([len(rows) for rows in heard]), axis=1)[: len(heard)]
+    separable = all(np.linalg.norm(own) > INDEPENDENT for own in owns)
+    if separable and len(heard) > 1:
+        separable = bool(np.linalg.matrix_rank(spare, INDEPENDENT) >= len(heard))
+    return basis, penalties, separable
 
 
 def _leak(user: GroundUser, lbs_power_w: float) -> Paths:
@@ -136,7 +138,7 @@ def _leak(user: GroundUser, lbs_power_w: float) -> Paths:
 
 
 def _require_feasible(ground: Ground, unit_w: float) -> None:
-    link = ground.new_downlink()
+    link = ground.new_downlink(0)
     if not aim(link, 1.0):
         raise InfeasibleError(
             f"The TBS cannot give its {len(ground.targets)} ground users their rates at any "

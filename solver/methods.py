@@ -4,9 +4,8 @@ import difflib
 import importlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +13,12 @@ from numpy.typing import ArrayLike
 from solver.arrays import Floats
 from solver.errors import InfeasibleError, InvalidProblemError
 from solver.evaluation import violations, worst_case_rate
-from solver.layouts import cold_layout, exactly, start_layout
-from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
-from solver.regions import Box
+from solver.kernels import catalogue
+from solver.layouts import cold_layout, exactly
+from solver.problem import Design, Problem
 from solver.validation import require_valid
 
-Method = Callable[[Problem, np.random.Generator], tuple[Floats, Floats] | Design]
+Method = Callable[[Problem, np.random.Generator], Sequence[Floats] | Design]
 
 DEFAULT_METHOD = "multistart"
 # The module of each; its function has the method's name.
@@ -33,6 +32,13 @@ _BUILT_IN = {
     "fas-pgd": "baselines",
     "fas-as": "baselines",
 }
+_GRID = "tabulate", "blend", "search"
+_KERNELS = {
+    "multistart": ("polish", "settle", *_GRID),
+    "fas-as": _GRID,
+    **dict.fromkeys(["fp-bcd", "tx-fas", "rx-fas"], ("descend", "settle")),
+    **dict.fromkeys(["fas-ao", "fas-pgd"], ("settle",)),
+}
 _registered: dict[str, Method] = {}
 
 
@@ -42,7 +48,7 @@ def method_names() -> list[str]:
 
 
 def register_method(name: str, function: Method) -> None:
-    """Add a method: `function(problem, rng)` returns a `Design`, or just the two ends' positions.
+    """Add a method: `function(problem, rng)` returns a `Design`, or just each end's positions.
 
     Positions get the best beams. Either way the result is checked, and its rate worked out afresh.
     """
@@ -74,13 +80,13 @@ def solve(
     method: str = DEFAULT_METHOD,
     *,
     seed: int = 0,
-    start: tuple[Floats, Floats] | None = None,
+    start: Sequence[Floats] | None = None,
     travel_price_per_m: float = 0.0,
     threads: int | None = None,
 ) -> Design:
     """Place the antennas and form the beams for the best worst-case rate.
 
-    `start` is the LBS's and the aerial user's present positions, in metres. From it, a move is made
+    `start` is the LBS's and each aerial user's present positions, in metres. From it, a move is made
     only if it gains more than `travel_price_per_m`, in bit/s/Hz, for each metre that the movable
     antennas travel on average. `threads` defaults to every core, and never changes the answer.
     """
@@ -88,76 +94,77 @@ def solve(
     if not 0 <= travel_price_per_m < np.inf:
         cause = f"{travel_price_per_m} is not a price."
         raise InvalidProblemError("travel_price_per_m", cause, "Give a finite one, 0 or more.")
-    load_kernels()
-    began, rng = time.perf_counter(), np.random.default_rng(seed)
     require_valid(problem)
-    cold = (
-        cold_layout(problem.lbs, problem.wavelength_m, "lbs.antennas"),
-        cold_layout(problem.aerial, problem.wavelength_m, "aerial.antennas"),
-    )
+    catalogue.load(kernels_for(problem, method))
+    began, rng = time.perf_counter(), np.random.default_rng(seed)
+    cold = [
+        cold_layout(array, problem.wavelength_m, f"{name}.antennas")
+        for array, name in zip(problem.arrays, problem.names, strict=True)
+    ]
     if method in _registered:
         design = _checked(problem, method, _registered[method](problem, rng))
     else:
         from solver.task import new_task
 
-        start = None if start is None else _layouts(problem, "start", *start)
-        task = new_task(problem, cold, start, travel_price_per_m, rng, max(threads or _cores(), 1))
+        start = None if start is None else _layouts(problem, "start", start)
+        task = new_task(problem, cold, start, travel_price_per_m, rng, max(threads or cores(), 1))
         design = _built_in(method)(task)
-        lbs_m, aerial_m = start or cold
-        design = replace(
-            design,
-            lbs_positions_m=exactly(problem.lbs, design.lbs_positions_m, lbs_m),
-            aerial_positions_m=exactly(problem.aerial, design.aerial_positions_m, aerial_m),
-        )
+        exact_m = map(exactly, problem.arrays, design.positions_m, start or cold)
+        design = design.with_positions(list(exact_m))
     return replace(design, seconds=time.perf_counter() - began)
 
 
-def beamform(problem: Problem, lbs_positions_m: ArrayLike, aerial_positions_m: ArrayLike) -> Design:
-    """The best beams at a layout, which may break the regions and the spacing."""
+def beamform(
+    problem: Problem,
+    lbs_positions_m: ArrayLike,
+    aerial_positions_m: ArrayLike,
+    *others_m: ArrayLike,
+) -> Design:
+    """The best beams at a layout, which may break the regions and the spacing.
+
+    `others_m` are the positions of any further aerial users.
+    """
     from solver.beamforming import form_beams, to_design
     from solver.model import build_model
 
     require_valid(problem)
-    lbs_m, aerial_m = _layouts(problem, "positions", lbs_positions_m, aerial_positions_m)
-    load_kernels()
+    ends_m = _layouts(problem, "positions", (lbs_positions_m, aerial_positions_m, *others_m))
+    catalogue.load(kernels_for(problem, "fpa"))
     began, model = time.perf_counter(), build_model(problem)
-    design = to_design(form_beams(model, model.join(lbs_m, aerial_m)))
-    seconds = time.perf_counter() - began
-    return replace(design, lbs_positions_m=lbs_m, aerial_positions_m=aerial_m, seconds=seconds)
+    design = to_design(form_beams(model, model.join(*ends_m))).with_positions(ends_m)
+    return replace(design, seconds=time.perf_counter() - began)
 
 
-@cache
+def kernels_for(problem: Problem, method: str) -> list[str]:
+    """The kernels that a method needs. A user's own loads any more when it calls for them."""
+    ground = ["aim", "serve_afterwards"] if problem.tbs is not None else []
+    return ["best_beams", "worst_sinr", *_KERNELS.get(method, ()), *ground]
+
+
 def load_kernels() -> None:
-    """Load every kernel, compiling those not yet on disk, by solving a problem that needs all."""
-    from solver.kernels.cache import filling
-    from solver.task import new_task
-
-    array = Array((Box((0.0, 0.0), (1.0, 1.0)),), 0.0)
-    paths = Paths(np.eye(2), np.eye(2), np.ones(2, complex))
-    jammer = Jammer(np.zeros((1, 2)), np.ones((1, 1), complex), 1.0)
-    tbs = Tbs(np.zeros((1, 2)), paths, (GroundUser(1.0, 1.0, paths, paths),), 100.0)
-    free = replace(tbs, positions_m=np.eye(2) / 3, max_power_w=None)
-    wide = start_layout(array), start_layout(array)
-    with filling():
-        for method, ground in (("multistart", tbs), ("fp-bcd", free)):
-            problem = Problem(1.0, array, array, 1.0, 1.0, paths, jammer, ground)
-            _built_in(method)(new_task(problem, wide, None, 0.0, np.random.default_rng(0), 1))
+    """Load every kernel, compiling those not yet on disk."""
+    catalogue.load(catalogue.MODULES)
 
 
 def _built_in(name: str) -> Callable[..., Design]:
     return getattr(importlib.import_module(f"solver.{_BUILT_IN[name]}"), name.replace("-", "_"))
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _layouts(
-    problem: Problem, field: str, lbs_m: ArrayLike, aerial_m: ArrayLike
-) -> tuple[Floats, Floats]:
-    layouts = np.array(lbs_m, float), np.array(aerial_m, float)
-    for end, layout_m in zip(("lbs", "aerial"), layouts, strict=True):
-        shape = len(getattr(problem, end).regions), 2
+def _layouts(problem: Problem, field: str, ends_m: Sequence[ArrayLike]) -> list[Floats]:
+    users = len(problem.aerials)
+    if len(ends_m) != 1 + users:
+        raise InvalidProblemError(
+            field,
+            f"it serves {len(ends_m) - 1} of the problem's {users} aerial users.",
+            "Give the LBS's positions, and then those of each aerial user.",
+        )
+    layouts = [np.array(end_m, float) for end_m in ends_m]
+    for end, array, layout_m in zip(problem.names, problem.arrays, layouts, strict=True):
+        shape = len(array.regions), 2
         if layout_m.shape != shape or not np.isfinite(layout_m).all():
             raise InvalidProblemError(
                 field,
@@ -170,11 +177,12 @@ def _layouts(
 def _checked(problem: Problem, name: str, result: object) -> Design:
     """What a user's method returned, as a design that can be trusted."""
     field = f"method {name}"
-    if isinstance(result, tuple | list) and len(result) == 2:
-        result = beamform(problem, *_layouts(problem, field, *result))
+    if isinstance(result, tuple | list) and len(result) >= 2:
+        result = beamform(problem, *_layouts(problem, field, result))
     if not isinstance(result, Design):
         cause = f"it returned a {type(result).__name__}."
         raise InvalidProblemError(field, cause, "Return both ends' positions, or a Design.")
+    _layouts(problem, field, result.positions_m)
     if faults := violations(problem, result):
         raise InfeasibleError(
             f"The design from {field} breaks constraints: {'; '.join(faults)}.", "Mend the method."

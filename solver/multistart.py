@@ -22,6 +22,7 @@ from solver.kernels.scores import ANYWHERE
 from solver.polishing import Effort, polished
 from solver.problem import Design
 from solver.task import Task, matched
+from solver.waves import Offsets
 
 
 class Wave(NamedTuple):
@@ -45,6 +46,8 @@ WAVES = (
 )
 # With one movable antenna, a scout's bans take it from each peak to the next.
 LONE_WAVES = (Wave(1, 20, 8, ROUGH, 0.9, 1.0), *[Wave(1, 64, 32, ROUGH, 0.9, np.inf)] * 2)
+# Several users come from searches of their own, and most of what is left is won by polishing.
+SHARED_WAVES = (Wave(2, 4, 1, Effort(20, 1e-3), 0.0, np.inf),)
 PITCHES = (1 / 4, 1 / 6)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
 HARD_PITCHES = (1 / 4, 1 / 8)  # once the first wave has not settled it
 LONE_PITCHES = (1 / 12, 1 / 12)
@@ -64,7 +67,7 @@ class Found(NamedTuple):
 
 class Order(NamedTuple):
     grid: Grid
-    layouts: Ints  # (starts, N + M)
+    layouts: Ints  # (starts, A)
     draws: Floats
 
 
@@ -76,33 +79,58 @@ class Report(NamedTuple):
 def multistart(task: Task) -> Design:
     if task.model.movers == 0:
         return task.finish(form_beams(task.model, task.start), ())
+    leader, history = _search(task)
+    # Beside a hard search, or the TBS's beams, a longer polish costs little.
+    effort = FINEST if len(history) > 1 or task.model.coupled else FINE
+    return task.finish(_converge(task, leader, effort), history)
+
+
+def _search(task: Task) -> tuple[Beams, list[float]]:
+    """The best layout that the scouts find, and the best SINR after each wave."""
     pitches = LONE_PITCHES if task.model.movers == 1 else PITCHES
-    plain = build_grid(task.model, task.start, pitches)
+    home = _each_alone(task) if _is_seeded(task) else task.start
+    plain = build_grid(task.model, home, pitches)
     found = [_polish(task, task.start, ROUGH)] if task.warm else []
     grid_sinrs: list[float] = []
     history: list[float] = []
     for wave in _waves(plain):
         if history and pitches == PITCHES:
             pitches = HARD_PITCHES
-            plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
+            plain, grid_sinrs = build_grid(task.model, home, pitches), []
         orders = _orders(task, plain, wave, found)
         for report in _send_scouts(task, wave, orders):
             found.append(report.best)
             grid_sinrs += report.grid_sinrs
         unguarded = _verify_leader(task, found)
         history.append(found[0].beams.sinr)
-        if unguarded:
+        if any(unguarded):
             task = replace(task, model=task.model.guarding(unguarded))
-            plain, grid_sinrs = build_grid(task.model, task.start, pitches), []
+            plain, grid_sinrs = build_grid(task.model, home, pitches), []
         elif _settled(plain, wave, found, grid_sinrs):
             break
-    # Beside a hard search, or the TBS's beams, a longer polish costs little.
-    effort = FINEST if len(history) > 1 or task.model.coupled else FINE
-    return task.finish(_converge(task, found[0].beams, effort), history)
+    return found[0].beams, history
+
+
+def _is_seeded(task: Task) -> bool:
+    """Random starts are seldom lucky for several users at once, so each first searches alone."""
+    return len(task.model.aerials) > 1 and task.toll == 0
+
+
+def _each_alone(task: Task) -> Floats:
+    """The start, with every aerial user where it would be if it had the LBS to itself."""
+    model, at = task.model, task.start.copy()
+    for u, rows in enumerate(model.rows[1:]):
+        if model.problem.arrays[1 + u].movers:
+            start = np.concatenate([at[model.rows[0]], at[rows]])
+            leader, _ = _search(replace(task, model=model.alone(u), start=start, warm=False))
+            at[rows] = leader.at[model.rows[0].stop :]
+    return at
 
 
 def _waves(grid: Grid) -> Iterator[Wave]:
-    first, *later = LONE_WAVES if grid.model.movers == 1 else WAVES
+    first, *later = (
+        LONE_WAVES if grid.model.movers == 1 else WAVES if len(grid.rx) == 1 else SHARED_WAVES
+    )
     # The grid only guesses at the TBS's beams, so there it takes more starts.
     yield first._replace(starts=2 * first.starts) if grid.model.coupled else first
     starts = 0
@@ -120,12 +148,12 @@ def _send_scouts(task: Task, wave: Wave, orders: list[Order]) -> list[Report]:
         return list(pool.map(scout, orders))
 
 
-def _verify_leader(task: Task, found: list[Found]) -> list[int]:
+def _verify_leader(task: Task, found: list[Found]) -> tuple[Offsets, ...]:
     """Sort in place, the best first, scoring against the true worst case until that one is.
 
     Returns the offsets through which the jammer spoilt a layout that had looked better.
     """
-    unguarded: list[int] = []
+    unguarded: tuple[Offsets, ...] = ()
     while True:
         found.sort(key=lambda one: -one.worth)
         if found[0].verified:
@@ -133,8 +161,9 @@ def _verify_leader(task: Task, found: list[Found]) -> list[int]:
         model, state, at, hoped = found[0].beams
         beams = form_beams(model, at, 1e-4, state)
         found[0] = Found(task.worth(at, beams.sinr), beams, True)
-        if beams.sinr < MISLED * hoped and not unguarded:
-            unguarded = [p for p in beams.model.offsets.tolist() if p not in task.model.offsets]
+        if beams.sinr < MISLED * hoped and not any(unguarded):
+            pairs = zip(beams.model.offsets, task.model.offsets, strict=True)
+            unguarded = tuple(tuple(p for p in new if p not in old) for new, old in pairs)
 
 
 def _settled(grid: Grid, wave: Wave, found: list[Found], grid_sinrs: list[float]) -> bool:
@@ -144,7 +173,9 @@ def _settled(grid: Grid, wave: Wave, found: list[Found], grid_sinrs: list[float]
         return True
     # A grid that promises more than can be had is no guide, however well its starts agree.
     typical = min(rate(median(grid_sinrs)), best) if grid.model.movers > 1 else best
-    return typical >= wave.enough * on_grid and grid.rx.uncancelled < wave.jamming
+    return typical >= wave.enough * on_grid and all(
+        end.uncancelled < wave.jamming for end in grid.rx
+    )
 
 
 def _orders(task: Task, plain: Grid, wave: Wave, found: list[Found]) -> list[Order]:
@@ -153,9 +184,11 @@ def _orders(task: Task, plain: Grid, wave: Wave, found: list[Found]) -> list[Ord
     grids, orders = _grids(task, plain, found), []
     for scout in range(max(wave.scouts, len(grids))):
         layouts = np.full((wave.starts, antennas), ANYWHERE, np.int64)
-        if task.warm and scout == 0:
+        if _is_seeded(task):
+            layouts[:, task.model.rows[0].stop :] = plain.home[task.model.rows[0].stop :]
+        elif task.warm and scout == 0:
             layouts[0] = plain.home
-        draws = task.rng.random((wave.starts, antennas + len(plain.tx.link)))
+        draws = task.rng.random((wave.starts, plain.draws))
         orders.append(Order(grids[scout % len(grids)], layouts, draws))
     return orders
 
@@ -174,7 +207,7 @@ def _grids(task: Task, plain: Grid, found: list[Found]) -> list[Grid]:
 def _scout(task: Task, wave: Wave, order: Order) -> Report:
     grid, layouts, draws = order
     sinrs, toll = np.empty(len(layouts)), task.toll * float(np.log(2))
-    search(grid.tx.new_board(toll), grid.rx.new_board(toll), layouts, draws, SWEEPS, sinrs)
+    search(grid.new_boards(toll), layouts, draws, SWEEPS, sinrs)
     worths = sinrs
     if task.toll > 0:
         worths = np.array(list(map(task.worth, map(grid.positions, layouts), sinrs)))

@@ -18,6 +18,7 @@ Scattering = Literal["midpoint", "sky"]
 MAX_ANTENNAS = 1024
 MAX_PATHS = 256
 MAX_USERS = 256
+MAX_AERIALS = 64
 MAX_DBM = 300.0
 
 _LIMITS: dict[str, tuple[float, float]] = {

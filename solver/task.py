@@ -1,6 +1,6 @@
 """What a built-in method is given."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from solver.problem import Design, Problem
 @dataclass(frozen=True, eq=False)
 class Task:
     model: Model
-    start: Floats  # (N + M, 2) in wavelengths, feasible
+    start: Floats  # (A, 2) in wavelengths, feasible
     warm: bool  # whether the user gave the start
     toll: float  # bit/s/Hz for each wavelength that one antenna ends from the start
     rng: np.random.Generator
@@ -40,8 +40,8 @@ class Task:
 
 def new_task(
     problem: Problem,
-    cold_m: tuple[Floats, Floats],
-    start_m: tuple[Floats, Floats] | None,
+    cold_m: Sequence[Floats],
+    start_m: Sequence[Floats] | None,
     travel_price_per_m: float,
     rng: np.random.Generator,
     threads: int,
@@ -52,7 +52,7 @@ def new_task(
     if start_m is None:
         return Task(model, at, False, 0.0, rng, threads)
     start = model.join(*start_m)
-    if placement_faults(problem.lbs, start_m[0]) or placement_faults(problem.aerial, start_m[1]):
+    if any(map(placement_faults, problem.arrays, start_m)):
         start = approach(model, matched(model, at, start), start)
     toll = travel_price_per_m * problem.wavelength_m / max(model.movers, 1)
     return Task(model, start, True, float(toll), rng, threads)
@@ -60,10 +60,9 @@ def new_task(
 
 def approach(model: Model, feasible: Floats, targets: Floats) -> Floats:
     """The layout nearest to `targets` that can be reached from a feasible one."""
-    at, count = feasible.copy(), model.lbs_antennas
-    lbs, aerial = model.placements(at)
-    settle(lbs, targets[:count])
-    settle(aerial, targets[count:])
+    at = feasible.copy()
+    for placement, rows in zip(model.placements(at), model.rows, strict=True):
+        settle(placement, targets[rows])
     return at
 
 
@@ -72,9 +71,9 @@ def matched(model: Model, at: Floats, targets: Floats) -> Floats:
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
     order = np.arange(len(at))
-    for first, array in ((0, model.problem.lbs), (model.lbs_antennas, model.problem.aerial)):
+    for end, array in zip(model.rows, model.problem.arrays, strict=True):
         for _, members in groups(array):
-            rows = first + members
+            rows = end.start + members
             distances = np.linalg.norm(targets[rows, None] - at[rows], axis=-1)
             order[rows] = rows[linear_sum_assignment(distances)[1]]
     return at[order]

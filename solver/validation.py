@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.errors import InvalidProblemError
 from solver.packing import outline_m
-from solver.problem import Array, Jammer, Paths, Problem, Tbs
+from solver.problem import AerialUser, Array, Jammer, Paths, Problem, Tbs
 from solver.regions import Box
 
 # A field's name, its values or None if it is optional, and the shape that they must have.
@@ -15,19 +15,30 @@ Expected = tuple[str, np.ndarray | None, tuple[int, ...]]
 
 def require_valid(problem: Problem) -> None:
     _require_amount("wavelength_m", problem.wavelength_m, positive=True)
-    _require_amount("noise_w", problem.noise_w, positive=True)
     _require_amount("lbs_power_w", problem.lbs_power_w)
     _require_array("lbs", problem.lbs)
-    _require_array("aerial", problem.aerial)
-    transmitters, receivers = len(problem.lbs.regions), len(problem.aerial.regions)
-    expected = _of_paths("link", problem.link, receivers, transmitters)
-    if problem.jammer is not None:
-        _require_amount("jammer.uncertainty_deg", problem.jammer.uncertainty_deg)
-        expected += _of_jammer(problem.jammer, receivers)
+    expected: list[Expected] = []
     if problem.tbs is not None:
         _require_tbs_amounts(problem.tbs)
-        expected += _of_tbs(problem.tbs, receivers, transmitters)
+        expected += _of_tbs(problem.tbs, len(problem.lbs.regions))
+    for u, user in enumerate(problem.aerials):
+        expected += _of_aerial(problem, user, f"others[{u - 1}]." if u else "")
     _require_values(expected)
+
+
+def _of_aerial(problem: Problem, user: AerialUser, owner: str) -> list[Expected]:
+    """The first user's parts are the problem's own, so they have no `owner`."""
+    _require_amount(f"{owner}noise_w", user.noise_w, positive=True)
+    _require_array(f"{owner}array" if owner else "aerial", user.array)
+    receivers = len(user.array.regions)
+    expected = _of_paths(f"{owner}link", user.link, receivers, len(problem.lbs.regions))
+    if user.jammer is not None:
+        _require_amount(f"{owner}jammer.uncertainty_deg", user.jammer.uncertainty_deg)
+        expected += _of_jammer(f"{owner}jammer", user.jammer, receivers)
+    if problem.tbs is not None:
+        field = f"{owner}from_tbs" if owner else "tbs.to_aerial"
+        expected += _of_paths(field, user.from_tbs, receivers, len(problem.tbs.positions_m))
+    return expected
 
 
 @lru_cache(maxsize=64)
@@ -56,19 +67,18 @@ def _of_paths(field: str, paths: Paths, receivers: int, transmitters: int) -> li
     ]
 
 
-def _of_jammer(jammer: Jammer, receivers: int) -> list[Expected]:
+def _of_jammer(field: str, jammer: Jammer, receivers: int) -> list[Expected]:
     count = len(jammer.arrivals_deg)
     return [
-        ("jammer.arrivals_deg", jammer.arrivals_deg, (count, 2)),
-        ("jammer.covariance_w", jammer.covariance_w, (count, count)),
-        ("jammer.rx_weights", jammer.rx_weights, (receivers, count)),
+        (f"{field}.arrivals_deg", jammer.arrivals_deg, (count, 2)),
+        (f"{field}.covariance_w", jammer.covariance_w, (count, count)),
+        (f"{field}.rx_weights", jammer.rx_weights, (receivers, count)),
     ]
 
 
-def _of_tbs(tbs: Tbs, receivers: int, transmitters: int) -> list[Expected]:
+def _of_tbs(tbs: Tbs, transmitters: int) -> list[Expected]:
     count = len(tbs.positions_m)
     expected: list[Expected] = [("tbs.positions_m", tbs.positions_m, (count, 2))]
-    expected += _of_paths("tbs.to_aerial", tbs.to_aerial, receivers, count)
     for k, user in enumerate(tbs.users):
         expected += _of_paths(f"users[{k}].from_tbs", user.from_tbs, 1, count)
         expected += _of_paths(f"users[{k}].from_lbs", user.from_lbs, 1, transmitters)

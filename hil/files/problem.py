@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,42 +10,68 @@ from numpy.typing import ArrayLike
 from hil.errors import InputError
 from hil.files.covariance import checked_covariance
 from hil.files.documents import check_format, read_json, validate
-from hil.files.problem_model import MovableEntry, PathEntry, ProblemFile, UserPathEntry
+from hil.files.problem_model import AerialEntry, MovableEntry, PathEntry, ProblemFile, UserPathEntry
 from solver.arrays import Complexes
 from solver.errors import InvalidProblemError
 from solver.layouts import start_layout
 from solver.links import Link, watts
-from solver.problem import Array, Design, GroundUser, Jammer, Problem, Tbs
+from solver.problem import AerialUser, Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
 
 MAX_REGION_WAVELENGTHS = 1000
 
 
+class ProblemAsGiven(NamedTuple):
+    problem: Problem
+    listed: bool  # whether the file has the list `aerials`, which its design then has too
+
+
 def load_problem(path: str | Path) -> Problem:
     """Read a problem file. Any fault in it is an InputError that names the file and the field."""
-    return parse_problem(read_json(path), path)
+    return read_problem(path).problem
 
 
-def parse_problem(data: dict[str, Any], source: object) -> Problem:
-    check_format(data, "problem", source)
-    file = validate(ProblemFile, data, source)
-    return Problem(
-        wavelength_m=file.wavelength_m,
-        lbs=_array(file, file.lbs, f"{source}: lbs"),
-        aerial=_array(file, file.aerial, f"{source}: aerial"),
-        lbs_power_w=watts(file.lbs.max_power_dbm),
-        noise_w=watts(file.aerial.noise_dbm),
-        link=_link(file.aerial.from_lbs).paths(),
-        jammer=_jammer(file, source),
-        tbs=_tbs(file),
+def read_problem(path: str | Path) -> ProblemAsGiven:
+    data = read_json(path)
+    check_format(data, "problem", path, newest=2)
+    file = validate(ProblemFile, data, path)
+    lbs = _array(file, file.lbs, f"{path}: lbs")
+    first, *others = (
+        AerialUser(
+            array=_array(file, entry, f"{path}: {name}"),
+            noise_w=watts(entry.noise_dbm),
+            link=_link(entry.from_lbs).paths(),
+            jammer=_jammer(file, entry, path),
+            from_tbs=_link(entry.from_tbs).paths(),
+        )
+        for name, entry in file.aerial_entries.items()
     )
+    problem = Problem(
+        wavelength_m=file.wavelength_m,
+        lbs=lbs,
+        aerial=first.array,
+        lbs_power_w=watts(file.lbs.max_power_dbm),
+        noise_w=first.noise_w,
+        link=first.link,
+        jammer=first.jammer,
+        tbs=_tbs(file, first.from_tbs),
+        others=tuple(others),
+    )
+    return ProblemAsGiven(problem, file.aerials is not None)
 
 
-def design_json(design: Design) -> dict[str, Any]:
+def design_json(design: Design, listed: bool = False) -> dict[str, Any]:
+    """With `listed`, even one aerial user's part is in a list."""
+    parts = [
+        {
+            "aerial_positions_m": part.aerial_positions_m.tolist(),
+            "lbs_precoder": complex_json(part.lbs_precoder),
+            "combiner": complex_json(part.combiner),
+        }
+        for part in design.aerials
+    ]
     return {
         "lbs_positions_m": design.lbs_positions_m.tolist(),
-        "aerial_positions_m": design.aerial_positions_m.tolist(),
-        "lbs_precoder": complex_json(design.lbs_precoder),
-        "combiner": complex_json(design.combiner),
+        **({"aerials": parts} if listed or design.others else parts[0]),
         "tbs_precoders": complex_json(design.tbs_precoders),
         "worst_case_rate": float(design.worst_case_rate),
         "history": [float(rate) for rate in design.history],
@@ -94,14 +120,14 @@ def _link(entries: Sequence[PathEntry] | Sequence[UserPathEntry] | None) -> Link
     )
 
 
-def _jammer(file: ProblemFile, source: object) -> Jammer | None:
+def _jammer(file: ProblemFile, aerial: AerialEntry, source: object) -> Jammer | None:
     jammer = file.jammer
     if jammer and jammer.covariance_w:
         place = f"{source}: jammer.covariance_w"
         covariance_w = checked_covariance(_complexes(jammer.covariance_w), place)
         return Jammer(np.array(jammer.arrivals_deg), covariance_w, jammer.uncertainty_deg)
-    if jammer and jammer.power_dbm is not None and file.aerial.from_jammer:
-        return _link(file.aerial.from_jammer).jammer(
+    if jammer and jammer.power_dbm is not None and aerial.from_jammer:
+        return _link(aerial.from_jammer).jammer(
             np.array(jammer.positions_m),
             file.wavelength_m,
             watts(jammer.power_dbm),
@@ -110,7 +136,7 @@ def _jammer(file: ProblemFile, source: object) -> Jammer | None:
     return None
 
 
-def _tbs(file: ProblemFile) -> Tbs | None:
+def _tbs(file: ProblemFile, to_aerial: Paths) -> Tbs | None:
     if file.tbs is None or not file.users:  # with nobody to serve, it is silent
         return None
     users = tuple(
@@ -125,7 +151,7 @@ def _tbs(file: ProblemFile) -> Tbs | None:
     cap_dbm = file.tbs.max_power_dbm
     return Tbs(
         positions_m=np.array(file.tbs.positions_m),
-        to_aerial=_link(file.aerial.from_tbs).paths(),
+        to_aerial=to_aerial,
         users=users,
         max_power_w=None if cap_dbm is None else watts(cap_dbm),
     )

@@ -8,7 +8,7 @@ from hil.errors import InputError
 from hil.files.documents import Model
 from hil.files.quantities import quoted
 from solver.regions import Box, Fixed, Ports, Rail, Region
-from solver.scenarios import MAX_ANTENNAS, MAX_DBM, MAX_PATHS, MAX_USERS
+from solver.scenarios import MAX_AERIALS, MAX_ANTENNAS, MAX_DBM, MAX_PATHS, MAX_USERS
 
 MAX_PORTS = 10_000
 
@@ -172,27 +172,58 @@ class ProblemFile(Model):
     wavelength_m: Annotated[float, Field(ge=1e-7, le=1e5)]
     min_spacing_m: Length
     lbs: LbsEntry
-    aerial: AerialEntry
+    aerial: AerialEntry | None = None
+    aerials: Annotated[list[AerialEntry], Field(max_length=MAX_AERIALS)] | None = None
     tbs: TbsEntry | None = None
     jammer: JammerEntry | None = None
     users: Annotated[list[UserEntry], Field(max_length=MAX_USERS)] | None = None
 
+    @property
+    def aerial_entries(self) -> dict[str, AerialEntry]:
+        """Each by its place in the file."""
+        if self.aerial is not None:
+            return {"aerial": self.aerial}
+        return {f"aerials[{u}]": entry for u, entry in enumerate(self.aerials or ())}
+
+    @model_validator(mode="after")
+    def _somebody_is_served(self) -> Self:
+        if self.aerial is not None and self.aerials is not None:
+            raise InputError(
+                "aerials", "aerial is given too.", "List every aerial user in aerials."
+            )
+        if self.aerials == []:
+            raise InputError("aerials", "The list is empty.", "Give at least one aerial user.")
+        if not self.aerial_entries:
+            key = "aerial" if self.format.strip().endswith("/1") else "aerials"
+            raise InputError(key, "This key is missing.", "Add the value.")
+        return self
+
     @model_validator(mode="after")
     def _links_have_both_ends(self) -> Self:
-        aerial = self.aerial
         if self.users and self.tbs is None:
             raise InputError("tbs", "The users have no TBS.", "Add it, or remove users.")
-        if self.users and aerial.from_tbs is None:
-            raise InputError("aerial.from_tbs", "This key is missing.", "Give [] if it is blocked.")
         has_antennas = self.jammer is not None and self.jammer.positions_m is not None
-        if has_antennas and aerial.from_jammer is None:
+        if self.jammer is not None and not has_antennas and len(self.aerial_entries) > 1:
             raise InputError(
-                "aerial.from_jammer", "This key is missing.", "Add its paths, or remove jammer."
+                "jammer.arrivals_deg",
+                "These are one receiver's angles, and each aerial user has its own.",
+                "Give the jammer's positions_m and power_dbm, and each user's from_jammer.",
             )
-        if aerial.from_jammer and not has_antennas:
-            raise InputError(
-                "jammer",
-                "aerial.from_jammer lists paths, but no jammer with positions_m sends over them.",
-                "Give the jammer's positions_m and power_dbm, or remove aerial.from_jammer.",
-            )
+        for name, aerial in self.aerial_entries.items():
+            if self.users and aerial.from_tbs is None:
+                raise InputError(
+                    f"{name}.from_tbs", "This key is missing.", "Give [] if it is blocked."
+                )
+            if has_antennas and aerial.from_jammer is None:
+                raise InputError(
+                    f"{name}.from_jammer",
+                    "This key is missing.",
+                    "Add its paths, or remove jammer.",
+                )
+            if aerial.from_jammer and not has_antennas:
+                raise InputError(
+                    "jammer",
+                    f"{name}.from_jammer lists paths, but no jammer with positions_m sends over them.",
+                    f"Give the jammer's positions_m and power_dbm, or remove {name}.from_jammer.",
+                )
         return self

@@ -7,7 +7,17 @@ search, for that dual variable, can find both stations' beams together.
 
 import numpy as np
 
-from solver.kernels.algebra import copy_scaled, dot, through, cholesky, invert_m_matrix, normalise, power, scaled, solve
+from solver.kernels.algebra import (
+    cholesky,
+    copy_scaled,
+    dot,
+    invert_m_matrix,
+    normalise,
+    power,
+    scaled,
+    solve,
+    through,
+)
 from solver.kernels.fields import remix
 from solver.kernels.jit import inner, kernel
 from solver.kernels.sharing import lbs_beams, reweigh

@@ -210,7 +210,9 @@ def _worst_jamming(rx: Field, sky: Sky) -> float:
 
 
 @kernel
-def tabulate(waves: Floats2, weights: Complexes2, zones: Ints2, points: Floats2, out: Floats3) -> None:
+def tabulate(
+    waves: Floats2, weights: Complexes2, zones: Ints2, points: Floats2, out: Floats3
+) -> None:
     """(W, 2, P): each of (W, 2) waves at each of (2, P) points, real and imaginary parts apart.
 
     A row of `zones` is an antenna, whose row of `weights` applies, and a span of the points.

@@ -6,7 +6,23 @@ from solver.arrays import Floats, Floats1, Floats2, Ints2
 from solver.kernels.algebra import cis, power
 from solver.kernels.jit import inner, kernel
 from solver.kernels.records import record
-from solver.kernels.scores import ANYWHERE, BAN, Board, account, arrange, beamform, best_site, clear, drop, gain_at, influence, listen, mark, receive, transmit
+from solver.kernels.scores import (
+    ANYWHERE,
+    BAN,
+    Board,
+    account,
+    arrange,
+    beamform,
+    best_site,
+    clear,
+    drop,
+    gain_at,
+    influence,
+    listen,
+    mark,
+    receive,
+    transmit,
+)
 
 GREEDY_SWEEPS = 2  # that pack the LBS afresh, before its antennas only move one by one
 CONVERGED = 4e-3

@@ -4,11 +4,11 @@ Left to itself, Numba optimises each function and turns it into machine code, an
 inside every caller. Here inner functions are only translated, and the kernel is optimised once.
 """
 
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache as remember
 from functools import cached_property, update_wrapper
-import pickle
 from typing import Any, TypeVar, cast
 
 import numba
@@ -122,7 +122,10 @@ class _Whole(_Part):
 
 
 def _compile(
-    function: Callable[..., object], given: tuple[types.Type, ...], kind: type[_Part], attribute: str
+    function: Callable[..., object],
+    given: tuple[types.Type, ...],
+    kind: type[_Part],
+    attribute: str,
 ) -> compiler.CompileResult:
     target, flags = registry.cpu_target, compiler.Flags()
     target.options.parse_as_flags(flags, OPTIONS | {"nogil": kind is _Whole})

@@ -8,7 +8,15 @@ With one user, q is 1 and they are the paper's equation opt_lbs_beam.
 import numpy as np
 
 from solver.arrays import Floats
-from solver.kernels.algebra import cholesky, invert_m_matrix, normalise, power, scaled, solve, through
+from solver.kernels.algebra import (
+    cholesky,
+    invert_m_matrix,
+    normalise,
+    power,
+    scaled,
+    solve,
+    through,
+)
 from solver.kernels.jit import inner
 from solver.kernels.state import Sharing, State
 

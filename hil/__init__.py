@@ -29,14 +29,13 @@ if TYPE_CHECKING:
     from hil.errors import InputError, RunError
     from hil.files.problem import load_problem
     from hil.loop.events import CycleFinished, Notice
-    from hil.loop.solving import beamform, solve
     from hil.loop.values import CycleResult
     from hil.measurements.estimate import estimate_file
     from hil.studies.run import run_sweep
     from hil.workbench import Capture, Workbench, open_bench
     from solver.errors import InfeasibleError, InvalidProblemError
-    from solver.methods import method_names, register_method
-    from solver.problem import Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
+    from solver.methods import beamform, method_names, register_method, solve
+    from solver.problem import AerialUser, Array, Design, GroundUser, Jammer, Paths, Problem, Tbs
     from solver.regions import Box, Fixed, Ports, Rail
     from solver.scenarios import SCENARIOS, Scenario, draw_problem
 
@@ -44,6 +43,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "SCENARIOS",
+    "AerialUser",
     "Array",
     "Bench",
     "Box",
@@ -127,12 +127,20 @@ _HOMES = {
     "hil.files.problem": ("load_problem",),
     "hil.loop.events": ("CycleFinished", "Notice"),
     "hil.loop.values": ("CycleResult",),
-    "hil.loop.solving": ("beamform", "solve"),
     "hil.studies.run": ("run_sweep",),
     "hil.workbench": ("Capture", "Workbench", "open_bench"),
     "solver.errors": ("InfeasibleError", "InvalidProblemError"),
-    "solver.methods": ("method_names", "register_method"),
-    "solver.problem": ("Array", "Design", "GroundUser", "Jammer", "Paths", "Problem", "Tbs"),
+    "solver.methods": ("beamform", "method_names", "register_method", "solve"),
+    "solver.problem": (
+        "AerialUser",
+        "Array",
+        "Design",
+        "GroundUser",
+        "Jammer",
+        "Paths",
+        "Problem",
+        "Tbs",
+    ),
     "solver.regions": ("Box", "Fixed", "Ports", "Rail"),
     "solver.scenarios": ("SCENARIOS", "Scenario", "draw_problem"),
 }

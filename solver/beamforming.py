@@ -109,7 +109,7 @@ def _serve_users(beams: Beams) -> tuple[State, float]:
 
 
 def _unguarded(worst: WorstCase, u: int, offsets: Offsets, share: float) -> Offsets:
-    """The highest local maxima over user u's offsets, if they add that share to its interference."""
+    """The highest local maxima over user u's offsets, if they add that share of interference."""
     energies = worst.skies[u].energies
     guarded = max(energies[p] for p in offsets)
     if not worst.jamming[u] - guarded > share * worst.interference[u]:

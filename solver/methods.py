@@ -86,16 +86,17 @@ def solve(
 ) -> Design:
     """Place the antennas and form the beams for the best worst-case rate.
 
-    `start` is the LBS's and each aerial user's present positions, in metres. From it, a move is made
-    only if it gains more than `travel_price_per_m`, in bit/s/Hz, for each metre that the movable
-    antennas travel on average. `threads` defaults to every core, and never changes the answer.
+    With several aerial users that is the lowest of their rates. `start` is the LBS's and each
+    aerial user's present positions, in metres. From it, a move is made only if it gains more than
+    `travel_price_per_m`, in bit/s/Hz, for each metre that the movable antennas travel on average.
+    `threads` defaults to every core, and never changes the answer.
     """
     require_method(method)
     if not 0 <= travel_price_per_m < np.inf:
         cause = f"{travel_price_per_m} is not a price."
         raise InvalidProblemError("travel_price_per_m", cause, "Give a finite one, 0 or more.")
     require_valid(problem)
-    catalogue.load(kernels_for(problem, method))
+    catalogue.load(kernels_for(method, problem.tbs is not None))
     began, rng = time.perf_counter(), np.random.default_rng(seed)
     cold = [
         cold_layout(array, problem.wavelength_m, f"{name}.antennas")
@@ -129,15 +130,15 @@ def beamform(
 
     require_valid(problem)
     ends_m = _layouts(problem, "positions", (lbs_positions_m, aerial_positions_m, *others_m))
-    catalogue.load(kernels_for(problem, "fpa"))
+    catalogue.load(kernels_for("fpa", problem.tbs is not None))
     began, model = time.perf_counter(), build_model(problem)
     design = to_design(form_beams(model, model.join(*ends_m))).with_positions(ends_m)
     return replace(design, seconds=time.perf_counter() - began)
 
 
-def kernels_for(problem: Problem, method: str) -> list[str]:
+def kernels_for(method: str, with_tbs: bool) -> list[str]:
     """The kernels that a method needs. A user's own loads any more when it calls for them."""
-    ground = ["aim", "serve_afterwards"] if problem.tbs is not None else []
+    ground = ["aim", "serve_afterwards"] if with_tbs else []
     return ["best_beams", "worst_sinr", *_KERNELS.get(method, ()), *ground]
 
 

@@ -77,7 +77,7 @@ class Model:
         ]
 
     def tbs_waves(self, u: int) -> list[Waves]:
-        """The TBS's beams at an aerial user, if they take part; silent until a kernel forms them."""
+        """The TBS's beams at an aerial user, if they take part; silent until they are formed."""
         if not self.coupled:
             return []
         user = self.problem.aerials[u]

@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import Floats
 from solver.errors import InvalidProblemError
 from solver.links import Link, watts
-from solver.problem import Array, GroundUser, Jammer, Problem, Tbs
+from solver.problem import AerialUser, Array, GroundUser, Jammer, Problem, Tbs
 from solver.regions import Box
 
 Place = tuple[float, float, float]
@@ -29,6 +29,8 @@ _LIMITS: dict[str, tuple[float, float]] = {
     "aerial_antennas": (1, MAX_ANTENNAS),
     "tbs_antennas": (1, MAX_ANTENNAS),
     "jammer_antennas": (0, MAX_ANTENNAS),
+    "aerial_users": (1, MAX_AERIALS),
+    "aerials_radius_m": (0, 1e7),
     "users": (0, MAX_USERS),
     "min_rate": (0, 100),
     "uncertainty_deg": (0, 180),
@@ -60,6 +62,7 @@ class Scenario:
     tbs_antennas: int = 16
     jammer_antennas: int = 16  # 0 for no jammer
     users: int = 4  # 0 for no TBS
+    aerial_users: int = 1  # the paper has one
 
     lbs_power_dbm: float = 10.0
     jammer_power_dbm: float = 30.0  # from each of its antennas
@@ -74,6 +77,7 @@ class Scenario:
     jammer_position_m: Place = (40.0, 80.0, 10.0)
     users_centre_m: Place = (40.0, 30.0, 1.5)
     users_radius_m: float = 10.0
+    aerials_radius_m: float = 100.0  # further aerial users fly level with the first, this near it
 
     paths: int = 8
     gain_at_1m_db: float = -40.0
@@ -121,7 +125,7 @@ SCENARIOS = {
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """One draw of every link, by its angles."""
+    """One draw of the paper's links, by their angles."""
 
     lbs_to_aerial: Link
     tbs_to_aerial: Link
@@ -131,20 +135,35 @@ class Links:
 
 
 def draw_problem(scenario: Scenario, seed: int = 0) -> Problem:
-    """A seed keeps its channels when powers, regions, antenna counts or the uncertainty change."""
+    """A seed keeps its channels when powers, regions, counts or the uncertainty change."""
     links = draw_links(scenario, seed)
     half_m = scenario.region_wavelengths * scenario.wavelength_m / 2
     region = Box((-half_m, -half_m), (half_m, half_m))
     spacing_m = scenario.min_spacing_wavelengths * scenario.wavelength_m
+    array = Array((region,) * scenario.aerial_antennas, spacing_m)
+    first, *others = (
+        AerialUser(
+            array,
+            watts(scenario.noise_dbm),
+            from_lbs.paths(),
+            _jammer(scenario, from_jammer) if scenario.jammer_antennas else None,
+            from_tbs.paths(),
+        )
+        for from_lbs, from_tbs, from_jammer in (
+            (links.lbs_to_aerial, links.tbs_to_aerial, links.jammer_to_aerial),
+            *(_further_links(scenario, seed, u) for u in range(1, scenario.aerial_users)),
+        )
+    )
     return Problem(
         wavelength_m=scenario.wavelength_m,
         lbs=Array((region,) * scenario.lbs_antennas, spacing_m),
-        aerial=Array((region,) * scenario.aerial_antennas, spacing_m),
+        aerial=array,
         lbs_power_w=watts(scenario.lbs_power_dbm),
-        noise_w=watts(scenario.noise_dbm),
-        link=links.lbs_to_aerial.paths(),
-        jammer=_jammer(scenario, links) if scenario.jammer_antennas else None,
+        noise_w=first.noise_w,
+        link=first.link,
+        jammer=first.jammer,
         tbs=_tbs(scenario, links) if scenario.users else None,
+        others=tuple(others),
     )
 
 
@@ -174,8 +193,20 @@ def planar_array_m(antennas: int, wavelength_m: float) -> Floats:
     return (cells - cells.max(axis=0) / 2) * wavelength_m / 2
 
 
-def _jammer(scenario: Scenario, links: Links) -> Jammer:
-    return links.jammer_to_aerial.jammer(
+def _further_links(scenario: Scenario, seed: int, u: int) -> tuple[Link, Link, Link]:
+    """To aerial user u, from the LBS, the TBS and the jammer."""
+    geometry = _geometry_generator(scenario, seed, 8, u)
+    at_m = _in_disc_m(geometry, scenario.aerial_position_m, scenario.aerials_radius_m)
+    spread_deg = scenario.jammer_spread_deg
+    return (
+        _draw_link(scenario, seed, (5, u), scenario.lbs_position_m, at_m),
+        _draw_link(scenario, seed, (6, u), scenario.tbs_position_m, at_m),
+        _draw_link(scenario, seed, (7, u), scenario.jammer_position_m, at_m, spread_deg, u),
+    )
+
+
+def _jammer(scenario: Scenario, link: Link) -> Jammer:
+    return link.jammer(
         planar_array_m(scenario.jammer_antennas, scenario.wavelength_m),
         scenario.wavelength_m,
         watts(scenario.jammer_power_dbm),
@@ -206,9 +237,14 @@ def _geometry_generator(scenario: Scenario, seed: int, *stream: int) -> np.rando
 
 
 def _user_position_m(scenario: Scenario, seed: int, user: int) -> Place:
-    area, turn = _geometry_generator(scenario, seed, 3, user).random(2)
-    offset_m = scenario.users_radius_m * math.sqrt(area) * np.exp(2j * np.pi * turn)
-    x_m, y_m, z_m = scenario.users_centre_m
+    geometry = _geometry_generator(scenario, seed, 3, user)
+    return _in_disc_m(geometry, scenario.users_centre_m, scenario.users_radius_m)
+
+
+def _in_disc_m(rng: np.random.Generator, centre_m: Place, radius_m: float) -> Place:
+    area, turn = rng.random(2)
+    offset_m = radius_m * math.sqrt(area) * np.exp(2j * np.pi * turn)
+    x_m, y_m, z_m = centre_m
     return x_m + offset_m.real, y_m + offset_m.imag, z_m
 
 
@@ -219,6 +255,7 @@ def _draw_link(
     sender_m: Place,
     receiver_m: Place,
     arrival_window_deg: float | None = None,
+    aerial: int = 0,
 ) -> Link:
     scattered = scenario.paths - 1
     geometry = _geometry_generator(scenario, seed, *stream)
@@ -232,7 +269,7 @@ def _draw_link(
         angles_deg = geometry.uniform((-90, 0, -90, -180), (90, 180, 0, 180), (scattered, 4))
         departures_deg[1:], arrivals_deg[1:] = angles_deg[:, :2], angles_deg[:, 2:]
     if arrival_window_deg is not None:
-        window = _geometry_generator(scenario, seed, 4, 0).uniform(-0.5, 0.5, (scattered, 2))
+        window = _geometry_generator(scenario, seed, 4, aerial).uniform(-0.5, 0.5, (scattered, 2))
         arrivals_deg[1:] = arrivals_deg[0] + arrival_window_deg * window
 
     # The path loss model starts at 1 m.

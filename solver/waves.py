@@ -103,7 +103,7 @@ def blank_field(blocks: list[Waves], beams: int) -> Field:
 
 def own_copy(field: Field) -> Field:
     """Kernels write to all but a field's first three arrays."""
-    return Field(*field[:3], *map(np.ndarray.copy, field[3:]))
+    return Field._make([*field[:3], *map(np.ndarray.copy, field[3:])])
 
 
 @lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hil.bench.load import override
 from hil.bench.model import Bench
+from hil.errors import InputError
 from hil.files.problem import load_problem
 from hil.files.quantities import SPEED_OF_LIGHT_M_S
 from solver.problem import Array, Problem, Tbs
@@ -20,7 +21,7 @@ def paper_problem(bench: Bench, seed: int) -> Problem:
     """The hidden truth. Only the simulator may see more of it than `known_tbs` gives."""
     config = bench.simulation
     if config.scene:
-        return load_problem(config.scene)
+        return _load_scene(config.scene)
     scenario = Scenario(wavelength_m=bench.wavelength_m)
     return draw_problem(scenario, seed if config.seed is None else config.seed)
 
@@ -32,7 +33,7 @@ def known_tbs(bench: Bench, seed: int) -> Tbs | None:
 
 def with_scene(bench: Bench, path: str | Path) -> Bench:
     """The bench's loop settings, on the problem's antennas, with ideal coherent radios."""
-    problem = load_problem(path)
+    problem = _load_scene(path)
     power_dbm = float(10 * np.log10(problem.lbs_power_w) + 30)
     sender = {"driver": "simulated", "tx_full_scale_dbm": min(power_dbm + HEADROOM_DB, 100.0)}
     receiver, receiver_rigs = _end(problem.aerial, "aerial")
@@ -54,6 +55,17 @@ def with_scene(bench: Bench, path: str | Path) -> Bench:
         "simulation": {"world": "paper", "scene": str(path)},
     }
     return override(bench, changes, path)
+
+
+def _load_scene(path: str | Path) -> Problem:
+    problem = load_problem(path)
+    if problem.others:
+        raise InputError(
+            f"{path}: aerials",
+            f"It has {len(problem.aerials)} aerial users, and the closed loop serves one receiver.",
+            "Keep one of them, or solve this problem with `fluidhil solve`.",
+        )
+    return problem
 
 
 def _end(array: Array, radio: str) -> tuple[dict[str, Any], dict[str, Any]]:

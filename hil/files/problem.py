@@ -27,11 +27,10 @@ class ProblemAsGiven(NamedTuple):
 
 def load_problem(path: str | Path) -> Problem:
     """Read a problem file. Any fault in it is an InputError that names the file and the field."""
-    return read_problem(path).problem
+    return parse_problem(read_json(path), path).problem
 
 
-def read_problem(path: str | Path) -> ProblemAsGiven:
-    data = read_json(path)
+def parse_problem(data: dict[str, Any], path: object) -> ProblemAsGiven:
     check_format(data, "problem", path, newest=2)
     file = validate(ProblemFile, data, path)
     lbs = _array(file, file.lbs, f"{path}: lbs")

@@ -223,7 +223,7 @@ class ProblemFile(Model):
             if aerial.from_jammer and not has_antennas:
                 raise InputError(
                     "jammer",
-                    f"{name}.from_jammer lists paths, but no jammer with positions_m sends over them.",
+                    f"{name}.from_jammer lists paths, but no jammer has positions_m to send from.",
                     f"Give the jammer's positions_m and power_dbm, or remove {name}.from_jammer.",
                 )
         return self

@@ -1,33 +1,26 @@
-"""Have the solver's kernels ready before anything is timed or shown."""
+"""Have the solver's kernels compiled, beside a job or before it."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
-from solver.methods import load_kernels
+from solver.kernels.catalogue import ANNOUNCEMENT, compiling
+from solver.methods import kernels_for, load_kernels
 
-ANNOUNCEMENT = "Compiling the solver. This takes about a minute, and happens only once."
-# The collector only slows a process that ends as soon as it has compiled.
-COMPILE = "import gc; gc.disable(); from solver.methods import load_kernels; load_kernels()"
+__all__ = ["ANNOUNCEMENT", "compiling_for", "ensure_compiled"]
 
 
 def ensure_compiled(announce: Callable[[str], None]) -> None:
-    """Load the kernels from disk. If they are not there, say so and compile them first.
+    """Load every kernel from disk. If some are not there, say so and compile them first."""
+    with compiling((), announce):
+        load_kernels()
 
-    Compiling holds Python's global lock for seconds on end, so a child process does it.
-    """
-    from solver.kernels import cache
 
-    if not cache.is_filled():
-        announce(ANNOUNCEMENT)
-        # Should the child fail, loading compiles here instead, and shows any real fault.
-        subprocess.run(
-            [sys.executable, "-c", COMPILE],
-            cwd=cache.SOURCES.parents[1],  # so that it imports this very copy of the solver
-            env=os.environ | {cache.ROOT_VARIABLE: str(cache.folder().parent.resolve())},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=False,
-        )
-    load_kernels()
+def compiling_for(
+    methods: list[str],
+    with_tbs: bool,
+    announce: Callable[[str], None],
+    check: Callable[[], None] = lambda: None,
+) -> AbstractContextManager[None]:
+    """Around a job: what those methods need is compiled while it runs, and nothing else."""
+    names = [name for method in methods for name in kernels_for(method, with_tbs)]
+    return compiling(names, announce, check)

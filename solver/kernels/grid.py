@@ -100,7 +100,7 @@ def _send_up(boards: Boards) -> None:
 
 @inner
 def _send_down(boards: Boards) -> float:
-    """Send each aerial user its best beam. Returns their SINR, with the power shared to level it."""
+    """Send each aerial user its best beam. Returns their SINR, with the power shared fairly."""
     tx, users = boards.ends[0], len(boards.ends) - 1
     receive(tx)
     needed = 0.0

@@ -5,7 +5,7 @@ pass scores it everywhere. Both ends have this form. At the aerial user R holds 
 the LBS the priced leaks to the ground users.
 
 With several aerial users the LBS has a signal s for each, and R holds them all, as in the virtual
-uplink of `solver.kernels.sharing`. A site's score is then a sum over the signals, each by its worth.
+uplink of `solver.kernels.sharing`. A site's score is then a weighted sum over the signals.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ SITE_BITS = 2**24 - 1  # no antenna has more sites
 
 @record
 class Board(NamedTuple):
-    """One end's N antennas and S signals, on P sites. Tables hold real and imaginary parts apart."""
+    """One end's N antennas and S signals, on P sites. Tables split real from imaginary parts."""
 
     points: Floats2  # (2, P)
     link: Floats3  # (L, 2, P): the wanted paths

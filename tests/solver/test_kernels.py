@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
+from solver.arrays import Complexes1, Complexes2, Floats2
 from solver.beamforming import first_state, form_beams
 from solver.boards import build_grid
 from solver.channel import channel, jammer_covariance, offset_grid_deg, user_channels
@@ -17,6 +17,7 @@ from solver.kernels import algebra, fields
 from solver.kernels.beams import best_beams
 from solver.kernels.geometry import nearest_allowed
 from solver.kernels.grid import search
+from solver.kernels.jit import kernel
 from solver.kernels.scores import ANYWHERE
 from solver.layouts import placement_faults, start_layout
 from solver.methods import load_kernels
@@ -39,7 +40,7 @@ def at_start(problem):
 
 
 def ends_m(model, at):
-    return np.split(at * model.problem.wavelength_m, [model.lbs_antennas])
+    return np.split(at * model.problem.wavelength_m, [rows.start for rows in model.rows[1:]])
 
 
 def test_the_tables_match_numpy():
@@ -55,9 +56,11 @@ def test_the_tables_match_numpy():
         np.testing.assert_allclose([1, 1j] @ blended, mix[:, :rows] @ expected[:rows], atol=1e-11)
 
 
-def test_the_small_algebra_matches_numpy():
-    @numba.njit
-    def run(matrix, vector, coupling):
+def test_the_small_algebra_matches_numpy(tmp_path, monkeypatch):
+    monkeypatch.setattr("solver.kernels.cache.folder", lambda: tmp_path)
+
+    @kernel
+    def run(matrix: Complexes2, vector: Complexes1, coupling: Floats2):
         algebra.cholesky(matrix)
         return algebra.solve(matrix, vector), algebra.invert_m_matrix(coupling)
 
@@ -82,31 +85,31 @@ def test_the_small_algebra_matches_numpy():
 def test_the_fields_match_the_channel_model(seed):
     problem = replace(odd_problem(seed), tbs=None)
     model, at = at_start(problem)
-    (tx, rx, _, _), sky = model.new_state(), model.new_sky()
-    fields.sense_all(tx, rx, at)
+    state, worst = model.new_state(), model.new_worst_case()
+    tx, rx, (sky,) = state.tx, state.aerials[0].field, worst.skies
+    fields.sense_all(state, at)
     lbs_m, aerial_m = ends_m(model, at)
     link = channel(problem.link, aerial_m, lbs_m, problem.wavelength_m) / problem.noise_w**0.5
     np.testing.assert_allclose(rx.phases[:, : tx.phases.shape[1]] @ tx.phases.T, link, rtol=1e-8)
     if problem.jammer:
         offsets_deg = offset_grid_deg(problem.jammer.uncertainty_deg, 21)
         covariances = jammer_covariance(problem.jammer, aerial_m, problem.wavelength_m, offsets_deg)
-        expected = (rx.beam @ covariances @ rx.beam.conj()).real / problem.noise_w
-        worst = fields.worst_jamming(rx, at[len(lbs_m) :], sky)
+        expected = (rx.beams[0] @ covariances @ rx.beams[0].conj()).real / problem.noise_w
+        fields.worst_sinr(state, worst)
         np.testing.assert_allclose(sky.energies[: len(expected)], expected, rtol=1e-6)
-        assert worst == sky.energies.max()
+        assert worst.jamming[0] == sky.energies.max()
 
 
 def test_one_antennas_gradient_and_hessian_match_finite_differences():
     model, at = at_start(paper_problem(tbs_max_power_dbm=12))
-    rx = form_beams(model, at).state.rx
-    expand = numba.njit(lambda field, n, c: fields.expand(field, n, c))
+    rx = form_beams(model, at).state.aerials[0].field
     h, (x, y) = 1e-4, at[-2]
-    for stream in (0, 2, len(rx.sums) - 1):
-        gx, gy, xx, xy, yy = expand(rx, 2, stream)
+    for stream in (0, 2, len(rx.spans) - 1):
+        gx, gy, xx, xy, yy = fields.expand(rx, 2, stream, False)
         f = np.empty((3, 3))
         for i, j in [*np.ndindex(3, 3), (1, 1)]:
             fields.move(rx, 2, x + (i - 1) * h, y + (j - 1) * h)
-            f[i, j] = abs(rx.sums[stream]) ** 2
+            f[i, j] = abs(rx.sums[0, stream]) ** 2
         slope, bend, middle = np.array([-0.5, 0, 0.5]) / h, np.array([1, -2, 1]) / h**2, [0, 1, 0]
         pairs = [(slope, middle), (middle, slope), (bend, middle), (slope, slope), (middle, bend)]
         expected = np.array([along_x @ f @ along_y for along_x, along_y in pairs])
@@ -117,9 +120,9 @@ def test_one_antennas_gradient_and_hessian_match_finite_differences():
 def test_the_gradient_with_the_best_beams_matches_finite_differences(changes):
     model, at = at_start(paper_problem(**changes))
     state, slopes, unused = first_state(model, at), np.empty_like(at), np.empty_like(at)
-    best_beams(*state, at, 1e-12, slopes)
+    best_beams(state, at, 1e-12, slopes)
     for direction in np.random.default_rng(0).normal(size=(4, *at.shape)):
-        high, low = (best_beams(*state, at + h * direction, 1e-12, unused) for h in (1e-4, -1e-4))
+        high, low = (best_beams(state, at + h * direction, 1e-12, unused) for h in (1e-4, -1e-4))
         assert np.sum(slopes * direction) == pytest.approx(np.log(high / low) / 2e-4, abs=2e-3)
 
 
@@ -127,7 +130,7 @@ def test_the_gradient_with_the_best_beams_matches_finite_differences(changes):
 def test_the_geometric_boundary_method_finds_the_nearest_allowed_point(seed):
     problem, rng = replace(odd_problem(seed), tbs=None), np.random.default_rng(seed)
     model, at = at_start(problem)
-    n, count = rng.integers(model.lbs_antennas), model.lbs_antennas
+    n, count = rng.integers(model.rows[0].stop), model.rows[0].stop
     targets = at.copy()
     targets[n] = at[rng.integers(count)] + rng.normal(size=2) * 0.3
     reached = approach(model, at, targets)
@@ -165,7 +168,7 @@ def test_the_combiner_matches_a_convex_solver(seed):
     problem = paper_problem(seed, users=0, uncertainty_deg=8)
     model, at = at_start(problem)
     beams, (lbs_m, aerial_m) = form_beams(model, at), ends_m(model, at)
-    wanted = channel(problem.link, aerial_m, lbs_m, 0.1) @ beams.state.tx.beam
+    wanted = channel(problem.link, aerial_m, lbs_m, 0.1) @ beams.state.tx.beams[0]
     wanted *= np.sqrt(problem.lbs_power_w / problem.noise_w)
     jamming = jammer_covariance(problem.jammer, aerial_m, 0.1, offset_grid_deg(8, 6))
     roots = np.linalg.cholesky(jamming / problem.noise_w + np.eye(4))
@@ -223,9 +226,7 @@ def test_the_grid_search_ends_where_no_antenna_has_a_better_site(seed, monkeypat
     grid, rng = build_grid(model, at, (1 / 4, 1 / 4)), np.random.default_rng(seed)
     layouts, sinrs = np.full((1, 5), ANYWHERE), np.empty(1)
     for _ in range(6):
-        search(
-            grid.tx.new_board(0.0), grid.rx.new_board(0.0), layouts, rng.random((1, 8)), 9, sinrs
-        )
+        search(grid.new_boards(0.0), layouts, rng.random((1, 8)), 9, sinrs)
 
     def sinr(layout):
         lbs_m, aerial_m = ends_m(model, grid.positions(layout))
@@ -246,13 +247,13 @@ def test_polishing_ends_where_no_feasible_step_gains(seed):
     model, at = at_start(paper_problem(seed))
     task = Task(model, at, False, 0.0, np.random.default_rng(0), 1)
     state, slopes = model.new_state(), np.empty_like(at)
-    before = best_beams(*state, at, 1e-9, slopes)
+    before = best_beams(state, at, 1e-9, slopes)
     at, after = polished(task, state, at, Effort(2000, 1e-8))
     assert after > before * 1.2
-    best_beams(*state, at, 1e-9, slopes)
+    best_beams(state, at, 1e-9, slopes)
     for length in (1e-3, 1e-2, 1e-1):
         stepped = approach(model, at, at + length * slopes)
-        assert best_beams(*state, stepped, 1e-9, np.empty_like(at)) < after * 1.002
+        assert best_beams(state, stepped, 1e-9, np.empty_like(at)) < after * 1.002
 
 
 def test_the_least_power_is_where_the_cap_starts_to_fail():

@@ -7,10 +7,9 @@ import pytest
 from solver import methods
 from solver.errors import InfeasibleError, InvalidProblemError
 from solver.evaluation import violations, worst_case_rate
-from solver.ground import NO_PATHS
 from solver.layouts import fixed_layout, start_layout
 from solver.methods import beamform, method_names, register_method, solve
-from solver.problem import Array, Jammer
+from solver.problem import NO_PATHS, Array, Jammer
 from solver.regions import Box, Ports, Rail
 from tests.solver.problems import bench_problem, odd_problem, paper_problem, raster_rates, square
 
@@ -26,7 +25,7 @@ def assert_sound(problem, design):
 
 
 def positions(design):
-    return design.lbs_positions_m, design.aerial_positions_m
+    return design.positions_m
 
 
 def travel_m(design, start):

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from hil.files.problem import design_json, load_problem
-from hil.loop import compilation
-from solver.kernels import cache
 from solver.methods import solve
 from tests.support import fluidhil, json_lines, load_referee
 
@@ -75,22 +73,6 @@ def test_an_unknown_method_gets_a_suggestion(tmp_path):
     finished = fluidhil("solve", write_problem(tmp_path / "a.json"), "--method", "fpbcd")
     assert finished.returncode == 2
     assert "Did you mean fp-bcd?" in finished.stderr
-
-
-def test_compiling_is_announced_only_when_needed_and_a_child_fills_the_same_cache(monkeypatch):
-    compilation.ensure_compiled(lambda _: None)
-    said, children, run = [], [], compilation.subprocess.run
-    compilation.ensure_compiled(said.append)
-    assert said == []
-    monkeypatch.setattr(cache, "is_filled", lambda: False)
-    report = "; from solver.kernels.cache import folder; print(folder())"
-    monkeypatch.setattr(compilation, "COMPILE", compilation.COMPILE + report)
-    monkeypatch.setattr(
-        compilation.subprocess, "run", lambda *a, **k: children.append(run(*a, **k))
-    )
-    compilation.ensure_compiled(said.append)
-    assert said == [compilation.ANNOUNCEMENT]
-    assert cache.folder().samefile(children[0].stdout.decode().strip())
 
 
 def refereed(shared, name, method, count=None):

@@ -45,7 +45,7 @@ def small_problem(**changes):
 
 
 def parsed(**changes):
-    return parse_problem(small_problem(**changes), "p.json")
+    return parse_problem(small_problem(**changes), "p.json").problem
 
 
 def test_units_and_angles_are_converted():
@@ -130,7 +130,7 @@ def test_a_jammer_may_be_given_by_its_covariance():
         ({"tbs": ABSENT}, "tbs: The users have no TBS"),
         ({"jammer": ABSENT}, "jammer: aerial.from_jammer lists paths"),
         ({"jammer__power_dbm": ABSENT}, "jammer.power_dbm: This key is missing"),
-        ({"format": "fluidhil-problem/2"}, "format: 'fluidhil-problem/2' is from a newer"),
+        ({"format": "fluidhil-problem/3"}, "format: 'fluidhil-problem/3' is from a newer"),
         (estimated_jammer([[1, 1j], [1j, 1]]), "jammer.covariance_w: The covariance is not Herm"),
         (estimated_jammer([[1, 2], [2, 1]]), "jammer.covariance_w: The covariance is not pos"),
         (estimated_jammer([[1]]), "jammer.covariance_w: It is not 2 × 2"),

@@ -37,13 +37,19 @@ def arrival_cosines(angles_deg: ArrayLike) -> Floats:
     """(cos el cos az, cos el sin az), for a level array, from (..., 2) elevations and azimuths."""
     angles = np.deg2rad(angles_deg)
     cosines = np.cos(angles)
-    return cosines[..., :1] * np.concatenate([cosines[..., 1:], np.sin(angles[..., 1:])], axis=-1)
+    level = cosines[..., 0].copy()
+    cosines[..., 0] *= cosines[..., 1]
+    cosines[..., 1] = level * np.sin(angles[..., 1])
+    return cosines
 
 
 def departure_cosines(angles_deg: ArrayLike) -> Floats:
     """(cos el cos az, sin el), for an upright array, from (..., 2) elevations and azimuths."""
-    elevation, azimuth = np.moveaxis(np.deg2rad(angles_deg), -1, 0)
-    return np.stack([np.cos(elevation) * np.cos(azimuth), np.sin(elevation)], -1)
+    angles = np.deg2rad(angles_deg)
+    cosines = np.cos(angles)
+    cosines[..., 0] *= cosines[..., 1]
+    cosines[..., 1] = np.sin(angles[..., 0])
+    return cosines
 
 
 def arrival_angles_deg(cosines: ArrayLike) -> Floats:

@@ -1,11 +1,13 @@
 """The TBS and its ground users in the kernels' terms, and whether their rates can be met."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from solver.arrays import Complexes, Floats, Ints
-from solver.channel import ORIGIN_M, channel, steering
+from solver.channel import steering
 from solver.errors import InfeasibleError
 from solver.kernels.downlink import LOWEST_LEVEL, aim
 from solver.kernels.state import Downlink
@@ -59,13 +61,8 @@ def prepare_ground(problem: Problem) -> Ground:
     if tbs is None or not len(served):
         return NOBODY
     users = [tbs.users[k] for k in served]
-    rows = np.concatenate(
-        [
-            channel(u.from_tbs, ORIGIN_M, tbs.positions_m, wavelength_m) / u.noise_w**0.5
-            for u in users
-        ]
-    )
-    strengths = np.linalg.norm(rows, axis=1)
+    rows = _from_tbs(users, tbs.positions_m, wavelength_m)
+    strengths = np.sqrt((rows.real**2 + rows.imag**2).sum(axis=1))
     for k, user, strength in zip(served, users, strengths, strict=True):
         if strength == 0 or user.min_rate > MAX_RATE:
             raise InfeasibleError(
@@ -74,15 +71,15 @@ def prepare_ground(problem: Problem) -> Ground:
             )
     aerials = [_to_aerial(user, tbs.positions_m, wavelength_m) for user in problem.aerials]
     basis, penalties, separable = _subspace(rows / strengths[:, None], aerials)
-    unit_w = float(np.mean(strengths**-2.0))  # keeps the kernels' powers near 1
+    unit_w = sum(x**-2 for x in strengths.tolist()) / len(users)  # keeps the kernels' powers near 1
     basis = basis * np.sqrt(unit_w)
-    targets = np.expm1(np.log(2) * np.array([user.min_rate for user in users], float))
+    targets = np.array([math.expm1(math.log(2) * user.min_rate) for user in users])
     ground = Ground(
         served=served,
         targets=targets,
         first_uplink=targets * penalties / (strengths**2 * unit_w),
         from_tbs=rows @ basis,
-        from_lbs=tuple(_leak(user, problem.lbs_power_w) for user in users),
+        from_lbs=tuple(_over_noise(u.from_lbs, problem.lbs_power_w / u.noise_w) for u in users),
         aerial_gains=tuple(gains @ basis for gains in aerials),
         basis=basis.T,
         cap=np.inf if tbs.max_power_w is None else float(tbs.max_power_w / unit_w),
@@ -105,6 +102,18 @@ def require_served(link: Downlink) -> None:
         )
 
 
+def _from_tbs(users: list[GroundUser], tbs_m: Floats, wavelength_m: float) -> Complexes:
+    """(K, TBS antennas): each user's channel over its noise, with all paths steered at once."""
+    departures = np.concatenate([user.from_tbs.departures for user in users])
+    leaving, first = steering(tbs_m, departures, wavelength_m), 0
+    rows = np.empty((len(users), len(tbs_m)), complex)
+    for k, user in enumerate(users):
+        paths, last = _over_noise(user.from_tbs, 1 / user.noise_w), first + len(user.from_tbs.gains)
+        own = leaving[:, first:last]
+        rows[k], first = (own if paths.tx_weights is None else own * paths.tx_weights) @ paths.gains, last
+    return rows
+
+
 def _to_aerial(user: AerialUser, tbs_m: Floats, wavelength_m: float) -> Complexes:
     """(paths, TBS antennas)"""
     paths = user.from_tbs
@@ -118,23 +127,28 @@ def _subspace(users: Complexes, aerials: list[Complexes]) -> tuple[Complexes, Fl
     Also what nulling the other users multiplies each one's power by, or zeros if that cannot be
     done; and whether every aerial user can be nulled besides.
     """
-    heard, count = [rows / size for rows in aerials if (size := np.linalg.norm(rows))], len(users)
+    heard, count = [rows / size for rows in aerials if (size := _norm(rows))], len(users)
     basis, triangle = np.linalg.qr(np.concatenate([users, *heard]).conj().T)
     if len(triangle) < count or np.abs(triangle.diagonal()[:count]).min() < INDEPENDENT:
         return basis, np.zeros(count), False
-    penalties = np.sum(np.abs(np.linalg.inv(triangle[:count, :count])) ** 2, axis=1)
+    penalties = (np.abs(np.linalg.inv(triangle[:count, :count])) ** 2).sum(axis=1)
     spare = triangle[count:, count:]
-    owns = np.split(spare, np.cumsum([len(rows) for rows in heard]), axis=1)[: len(heard)]
-    separable = all(np.linalg.norm(own) > INDEPENDENT for own in owns)
+    bounds = pairwise(accumulate(map(len, heard), initial=0))
+    separable = all(_norm(spare[:, first:last]) > INDEPENDENT for first, last in bounds)
     if separable and len(heard) > 1:
         separable = bool(np.linalg.matrix_rank(spare, INDEPENDENT) >= len(heard))
     return basis, penalties, separable
 
 
-def _leak(user: GroundUser, lbs_power_w: float) -> Paths:
-    paths = user.from_lbs
-    gains = paths.gains * np.sqrt(lbs_power_w / user.noise_w)
-    return replace(paths, gains=gains if paths.rx_weights is None else gains * paths.rx_weights[0])
+def _norm(values: Complexes) -> float:
+    return math.sqrt(np.vdot(values, values).real)
+
+
+def _over_noise(paths: Paths, ratio: float) -> Paths:
+    """To a ground user, with its one antenna's weights and that ratio of powers in the gains."""
+    gains = paths.gains * math.sqrt(ratio)
+    gains = gains if paths.rx_weights is None else gains * paths.rx_weights[0]
+    return Paths(paths.departures, paths.arrivals, gains, None, paths.tx_weights)
 
 
 def _require_feasible(ground: Ground, unit_w: float) -> None:

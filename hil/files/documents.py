@@ -49,7 +49,7 @@ class Model(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _respell(cls, data: Any) -> Any:
-        return respell(cls, data) if isinstance(data, Mapping) else data
+        return respell(cls, data) if isinstance(data, (dict, Mapping)) else data
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

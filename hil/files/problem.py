@@ -1,6 +1,7 @@
 """Problem files in, designs out."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -80,8 +81,8 @@ def design_json(design: Design, listed: bool = False) -> dict[str, Any]:
 
 def complex_json(values: ArrayLike) -> list[Any]:
     """Nested lists in which each complex number is [re, im]."""
-    array = np.asarray(values, complex)
-    return np.stack([array.real, array.imag], axis=-1).tolist()
+    array = np.array(values, complex, order="C")
+    return array[..., None].view(float).tolist()
 
 
 def _complexes(pairs: ArrayLike) -> Complexes:
@@ -90,21 +91,26 @@ def _complexes(pairs: ArrayLike) -> Complexes:
 
 def _array(file: ProblemFile, entry: MovableEntry, place: str) -> Array:
     array = Array(entry.antenna_regions(), file.min_spacing_m)
-    place += ".regions" if entry.regions else ".region_m"
+    try:
+        return _checked_array(array, file.wavelength_m)
+    except InvalidProblemError as error:
+        place += ".regions" if entry.regions else ".region_m"
+        raise InputError(place, error.cause[:1].upper() + error.cause[1:], error.remedy) from None
+
+
+@lru_cache(maxsize=64)
+def _checked_array(array: Array, wavelength_m: float) -> Array:
+    """Files that agree get the very same array, which the solver's caches then know at once."""
     for region in set(array.regions):
-        corners_m = region.grid(pitch_m=1e9)
-        wavelengths = np.ptp(corners_m, axis=0).max() / file.wavelength_m
+        wavelengths = np.ptp(region.grid(pitch_m=1e9), axis=0).max() / wavelength_m
         if wavelengths > MAX_REGION_WAVELENGTHS:
-            raise InputError(
-                place,
+            raise InvalidProblemError(
+                "regions",
                 f"It is {wavelengths:.4g} wavelengths wide, over the limit of "
                 f"{MAX_REGION_WAVELENGTHS}.",
                 "Check that it and wavelength_m are both in metres.",
             )
-    try:
-        start_layout(array)
-    except InvalidProblemError as error:
-        raise InputError(place, error.cause[:1].upper() + error.cause[1:], error.remedy) from None
+    start_layout(array)
     return array
 
 
@@ -115,7 +121,7 @@ def _link(entries: Sequence[PathEntry] | Sequence[UserPathEntry] | None) -> Link
     return Link(
         departures_deg=np.array([entry.departure_deg for entry in entries]),
         arrivals_deg=np.array([entry.arrival_deg for entry in entries]) if to_aerial else None,
-        gains=_complexes([entry.gain for entry in entries]),
+        gains=np.array([complex(*entry.gain) for entry in entries]),
     )
 
 

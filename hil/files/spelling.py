@@ -7,12 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
+from itertools import chain
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
 from hil.files.quantities import parse_number
+
+_NUMBERS = frozenset({int, float})
 
 
 @dataclass(frozen=True)
@@ -49,16 +52,19 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 def respell(model: type[BaseModel], table: Mapping[Any, Any]) -> dict[Any, Any]:
+    own = _types_by_key(model)
+    if table.keys() <= own.keys() and _are_lists_of_numbers(table.values()):
+        return dict(table)
     fields = _fields(model)
     respelt: dict[Any, Any] = {}
     for key, value in table.items():
-        if (fold := folded(key)) not in fields:
-            respelt[key] = UnknownKey(tuple(name for name, _ in fields.values()))
+        if key not in own and folded(key) not in fields:
+            respelt[key] = UnknownKey(tuple(own))
             continue
-        name, annotation = fields[fold]
+        name = key if key in own else fields[folded(key)][0]
         if name in respelt:
             raise ValueError(f"{name} is given twice, the second time as {key}. Keep one.")
-        respelt[name] = _respell_value(_alternatives(annotation), value)
+        respelt[name] = _respell_value(own[name], value)
     return respelt
 
 
@@ -66,6 +72,11 @@ def respell(model: type[BaseModel], table: Mapping[Any, Any]) -> dict[Any, Any]:
 def _fields(model: type[BaseModel]) -> dict[str, tuple[str, Any]]:
     named = {field.alias or name: field.annotation for name, field in model.model_fields.items()}
     return {folded(name): (name, annotation) for name, annotation in named.items()}
+
+
+@cache
+def _types_by_key(model: type[BaseModel]) -> dict[str, list[Any]]:
+    return {name: _alternatives(annotation) for name, annotation in _fields(model).values()}
 
 
 def _alternatives(annotation: Any) -> list[Any]:
@@ -77,6 +88,14 @@ def _alternatives(annotation: Any) -> list[Any]:
     return [annotation]
 
 
+def _are_lists_of_numbers(values: Iterable[Any]) -> bool:
+    """Those are most of a large file, and they have no spelling."""
+    try:
+        return _NUMBERS.issuperset(map(type, chain.from_iterable(values)))
+    except TypeError:
+        return False
+
+
 def _respell_value(types: list[Any], value: Any) -> Any:
     if isinstance(value, bool):
         numeric = (int in types or float in types) and bool not in types
@@ -84,12 +103,24 @@ def _respell_value(types: list[Any], value: Any) -> Any:
     if isinstance(value, str):
         return _respell_text(types, value)
     if isinstance(value, list | tuple):
+        if _are_lists_of_numbers(value) or _holds_plain_models(tuple(types)):
+            return value
         return type(value)(
             _respell_value(_item_types(types, index), item) for index, item in enumerate(value)
         )
     if isinstance(value, dict):
         return _respell_table(types, value)
     return value
+
+
+@cache
+def _holds_plain_models(types: tuple[Any, ...]) -> bool:
+    """Whether it is a list of one model with no tag, which will respell each item itself."""
+    items = _item_types(list(types), 0)
+    if tuple in map(get_origin, types) or len(items) != 1 or not isinstance(items[0], type):
+        return False
+    fields = _fields(items[0]).values() if issubclass(items[0], BaseModel) else None
+    return fields is not None and Literal not in (get_origin(kind) for _, kind in fields)
 
 
 def _respell_text(types: list[Any], text: str) -> Any:

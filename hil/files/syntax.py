@@ -103,6 +103,8 @@ def _check(container: Any, path: tuple[object, ...], source: object) -> None:
     if len(path) >= MAX_NESTING:
         raise _too_deep(source)
     for key, value in container.items() if isinstance(container, dict) else enumerate(container):
+        if type(value) is list and len(path) + 1 < MAX_NESTING and _is_finite_pair(value):
+            continue
         if isinstance(value, dict | list):
             _check(value, (*path, key), source)
         elif value is _REPEATED:
@@ -112,6 +114,14 @@ def _check(container: Any, path: tuple[object, ...], source: object) -> None:
             place = f"{source}: {dotted((*path, key))}"
             shown = "NaN" if math.isnan(value) else "Infinity"
             raise InputError(place, f"{shown} is not a finite number.", "Give a real value.")
+
+
+def _is_finite_pair(items: list[Any]) -> bool:
+    """Points and complex numbers are most of a large file, and need no closer look."""
+    if len(items) != 2:
+        return False
+    first, second = items
+    return type(first) is type(second) is float and math.isfinite(first + second)
 
 
 def _repair(line: str) -> str:

@@ -44,7 +44,7 @@ def normalise(vector: Complexes) -> float:
     return total
 
 
-@inner
+@wide
 def cholesky(matrix: Complexes) -> None:
     """Factor I + A in place, from the lower triangle of a positive semidefinite A.
 

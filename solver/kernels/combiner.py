@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.kernels.algebra import cholesky, normalise, power, scaled, solve, through, whiten
-from solver.kernels.jit import inner
+from solver.kernels.jit import inner, wide
 from solver.kernels.state import Field, Hull
 
 MAX_NEWTON_STEPS = 60
@@ -15,7 +15,7 @@ def first_jammer_stream(rx: Field, hull: Hull) -> int:
     return len(rx.spans) - len(hull.shares) * hull.rank
 
 
-@inner
+@wide
 def hear_jammer(rx: Field, hull: Hull) -> None:
     """The jammer's covariance at each offset."""
     first = first_jammer_stream(rx, hull)

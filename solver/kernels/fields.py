@@ -8,20 +8,15 @@ from solver.kernels.jit import inlined, inner, kernel, wide
 from solver.kernels.state import Field, Sky, State, WorstCase
 
 
-@inner
+@wide
 def sense(field: Field, n: int, x: float, y: float) -> None:
     """Work out the waves and streams that antenna n meets at (x, y)."""
     field.at[n, 0], field.at[n, 1] = x, y
-    _turn(field, n, x, y)
-    for c in range(len(field.spans)):
-        _gather(field, n, c)
-
-
-@wide
-def _turn(field: Field, n: int, x: float, y: float) -> None:
     phases, weights, waves = field.phases[n], field.weights[n], field.waves
     for w in range(len(phases)):
         phases[w] = weights[w] * cis(x * waves[0, w] + y * waves[1, w])
+    for c in range(len(field.spans)):
+        _gather(field, n, c)
 
 
 @inlined
@@ -46,7 +41,7 @@ def field_of(state: State, end: int) -> Field:
     return state.tx if end == 0 else state.aerials[end - 1].field
 
 
-@inner
+@wide
 def remix(field: Field, c: int) -> None:
     """Bring stream c up to date with its amplitudes."""
     for n in range(len(field.at)):
@@ -97,7 +92,7 @@ def move(field: Field, n: int, x: float, y: float) -> float:
     return _add_antenna(field, n, 1.0)
 
 
-@inner
+@wide
 def _add_antenna(field: Field, n: int, sign: float) -> float:
     sums, streams, cost = field.sums, field.streams[n], 0.0
     for b in range(len(sums)):
@@ -108,7 +103,7 @@ def _add_antenna(field: Field, n: int, sign: float) -> float:
     return cost
 
 
-@inner
+@wide
 def gradient(field: Field, out: Floats) -> None:
     """(N, 2): the slope of Σ costs·|sums|² along every antenna's position."""
     pull, waves = field.pull, field.waves
@@ -132,7 +127,7 @@ def gradient(field: Field, out: Floats) -> None:
             out[n, 1] -= 2 * TURN * (field.beams[b, n] * along_y).imag
 
 
-@inner
+@wide
 def expand(field: Field, n: int, c: int, priced: bool) -> tuple[float, float, float, float, float]:
     """The derivatives x, y, xx, xy and yy along antenna n of stream c's power (appendix A).
 

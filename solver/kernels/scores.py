@@ -97,6 +97,7 @@ def drop(board: Board, n: int, site: int) -> None:
     for d in range(len(board.streams)):
         board.rows[n, d] = _entry(board.streams, d, site)
     if len(board.streams):
+        _factor(board)
         account(board, -1 / influence(board, n))
 
 
@@ -135,13 +136,12 @@ def listen(board: Board) -> float:
     return total
 
 
-@inner
+@wide
 def _measure_loudness(board: Board) -> None:
-    for p in range(len(board.loudness)):
-        total = 1.0
-        for d in range(len(board.streams)):
-            total += power(_entry(board.streams, d, p))
-        board.loudness[p] = total
+    loudness = board.loudness
+    for d in range(len(board.streams)):
+        for p in range(len(loudness)):
+            loudness[p] = (loudness[p] if d else 1.0) + power(_entry(board.streams, d, p))
 
 
 @inner
@@ -252,12 +252,11 @@ def _weigh(board: Board) -> float:
 def influence(board: Board, n: int) -> float:
     """Antenna n's part in every site's score, into `overlap`, and each (R⁻¹s)[n], into `shares`.
 
-    Returns R⁻¹[n, n].
+    Returns R⁻¹[n, n]. R must have been factored since an antenna last moved.
     """
     vector = board.vector
     for i in range(len(vector)):
         vector[i] = 1.0 if i == n else 0.0
-    _factor(board)
     pivot = _weigh(board)
     superpose(board.streams, board.mixture, board.overlap)
     for s in range(len(board.signals)):

@@ -1,16 +1,12 @@
 """`fluidhil solve`: place the antennas and form the beams for problem files."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hil.cli.terminal import JsonFlag, SeedOption, notices, print_json, results
-from hil.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from solver.problem import Design, Problem
+from hil.errors import RunError
 
 
 def solve(
@@ -26,50 +22,52 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the antenna positions and beams with the best worst-case rate."""
-    from hil.files.problem import design_json, load_problem
-    from hil.loop.compilation import ensure_compiled
     from hil.loop.solving import require_usable_method
+    from hil.studies.batch import Batch
 
     require_usable_method(method, "--method")
-    problems = [(path, load_problem(path)) for path in files]
-    ensure_compiled(notices.print)
-    designs = _designs(problems, method, seed)
-    if as_json:
-        for _, design in designs:
-            print_json(design_json(design))
-    else:
-        _print_table(designs, max(len(str(path)) for path in files))
+    table, failures = _Table(max(len(str(path)) for path in files)), []
+    for result, path in zip(Batch(files, method, seed).results(notices.print), files, strict=True):
+        if not isinstance(result, dict):
+            failures.append(RunError(path, result.cause, result.remedy))
+            result = {"file": str(path), "error": str(result)}  # so that line n is file n's
+        if as_json:
+            print_json(result)
+        else:
+            table.add(path, result)
+    if not as_json:
+        table.close()
+    for failure in failures[:-1]:
+        notices.print(f"Error: {failure}")
+    if failures:
+        raise failures[-1]
 
 
-def _designs(
-    problems: "list[tuple[Path, Problem]]", method: str, seed: int
-) -> "Iterator[tuple[Path, Design]]":
-    """In order, stopping at a problem with no answer so that line n is always file n's."""
-    from solver import methods
-    from solver.errors import InfeasibleError, InvalidProblemError
+class _Table:
+    """A row as soon as each file is solved."""
 
-    for path, problem in problems:
-        try:
-            yield path, methods.solve(problem, method, seed=seed)
-        except InfeasibleError as error:
-            raise RunError(path, error.cause, error.remedy) from None
-        except InvalidProblemError as error:
-            raise InputError(f"{path}: {error.field}", error.cause, error.remedy) from None
+    def __init__(self, longest_name: int) -> None:
+        self._width, self._rows = max(longest_name, 7), 0
+        self._rates: list[float] = []
 
+    def add(self, path: Path, design: dict[str, Any]) -> None:
+        if not self._rows:
+            self._row("Problem", "Worst-case rate (bit/s/Hz)", "Iterations", "Time (ms)")
+        self._rows += 1
+        if "error" in design:
+            self._row(path, "infeasible")
+            return
+        self._rates.append(design["worst_case_rate"])
+        time_ms = f"{design['seconds'] * 1e3:.1f}"
+        self._row(path, f"{self._rates[-1]:.3f}", len(design["history"]), time_ms)
 
-def _print_table(designs: "Iterator[tuple[Path, Design]]", longest_name: int) -> None:
-    """A row as soon as each is solved."""
+    def close(self) -> None:
+        if (solved := len(self._rates)) > 1:
+            name = "Mean" if solved == self._rows else f"Mean of {solved}"
+            self._row(name, f"{sum(self._rates) / solved:.3f}")
+        if solved:
+            notices.print("Add --json for the positions and beams.")
 
-    def row(name: object, rate: str, iterations: object = "", time: str = "") -> None:
-        line = f"{name!s:<{max(longest_name, 7)}}  {rate:>26}  {iterations:>10}  {time:>9}"
+    def _row(self, name: object, rate: str, iterations: object = "", time: str = "") -> None:
+        line = f"{name!s:<{self._width}}  {rate:>26}  {iterations:>10}  {time:>9}"
         results.print(line.rstrip(), soft_wrap=True)
-
-    rates: list[float] = []
-    for path, design in designs:
-        if not rates:
-            row("Problem", "Worst-case rate (bit/s/Hz)", "Iterations", "Time (ms)")
-        rates.append(design.worst_case_rate)
-        row(path, f"{rates[-1]:.3f}", len(design.history), f"{design.seconds * 1e3:.1f}")
-    if len(rates) > 1:
-        row("Mean", f"{sum(rates) / len(rates):.3f}")
-    notices.print("Add --json for the positions and beams.")

@@ -1,8 +1,12 @@
 import json
+import multiprocessing
+import os
 
 import numpy as np
 import pytest
 
+from hil.errors import InputError
+from hil.studies import batch
 from hil.files.problem import design_json, load_problem
 from solver.methods import solve
 from tests.support import fluidhil, json_lines, load_referee
@@ -61,12 +65,37 @@ def test_a_bad_file_stops_everything_before_any_solving(tmp_path):
     assert "90 antennas" in finished.stderr
 
 
-def test_rates_that_the_cap_forbids_fail_after_the_earlier_lines(tmp_path):
+def test_infeasible_files_are_reported_and_the_rest_are_solved(tmp_path, command):
     good, capped = write_problem(tmp_path / "a.json"), write_problem(tmp_path / "b.json", 2, -30)
-    finished = fluidhil("solve", good, capped, "--json")
-    assert (finished.returncode, len(finished.stdout.splitlines())) == (1, 1)
-    assert "b.json: The ground users' rates cannot be met under" in finished.stderr
-    assert "Traceback" not in finished.stderr
+    finished = command("solve", capped, good, capped, "--json")
+    first, second, third = map(json.loads, finished.stdout.splitlines())
+    assert (finished.returncode, first, first["file"]) == (1, third, str(capped))
+    assert "cannot be met" in first["error"] and second["worst_case_rate"] > 0
+    assert finished.stderr.count("b.json: The ground users' rates cannot be met under") == 2
+    table = command("solve", capped, good, good).stdout.splitlines()
+    assert table[1].split() == [str(capped), "infeasible"] and table[-1].startswith("Mean of 2")
+
+
+def test_workers_change_no_result_and_a_bad_file_still_stops_everything(tmp_path, monkeypatch):
+    monkeypatch.setattr(batch, "FILES_PER_WORKER", 1)
+    files = [write_problem(tmp_path / f"{count}.json", count) for count in range(1, 6)]
+    files.insert(1, write_problem(tmp_path / "capped.json", 2, -30))
+
+    def results(cores, paths):
+        monkeypatch.setattr(batch, "cores", lambda: cores)
+        for one in batch.Batch(paths, "multistart", 3).results(print):
+            yield one | {"seconds": 0} if isinstance(one, dict) else str(one)
+
+    alone = list(results(1, files))
+    with monkeypatch.context() as patch:
+        here, read = os.getpid(), batch.solve
+        patch.setattr(batch, "solve", lambda *a, **k: os.getpid() != here and read(*a, **k))
+        assert list(results(3, files)) == alone
+        patch.setattr(batch, "solve", lambda *a, **k: read(*a, **k) if os.getpid() == here else os._exit(1))
+        assert list(results(2, files)) == alone  # the workers died
+    with pytest.raises(InputError, match=r"missing\.json"):
+        next(results(2, [*files, tmp_path / "missing.json"]))
+    assert multiprocessing.active_children() == []
 
 
 def test_an_unknown_method_gets_a_suggestion(tmp_path):

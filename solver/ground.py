@@ -110,7 +110,10 @@ def _from_tbs(users: list[GroundUser], tbs_m: Floats, wavelength_m: float) -> Co
     for k, user in enumerate(users):
         paths, last = _over_noise(user.from_tbs, 1 / user.noise_w), first + len(user.from_tbs.gains)
         own = leaving[:, first:last]
-        rows[k], first = (own if paths.tx_weights is None else own * paths.tx_weights) @ paths.gains, last
+        rows[k], first = (
+            (own if paths.tx_weights is None else own * paths.tx_weights) @ paths.gains,
+            last,
+        )
     return rows
 
 

@@ -117,7 +117,11 @@ def _respell_value(types: list[Any], value: Any) -> Any:
 def _holds_plain_models(types: tuple[Any, ...]) -> bool:
     """Whether it is a list of one model with no tag, which will respell each item itself."""
     items = _item_types(list(types), 0)
-    if tuple in map(get_origin, types) or len(items) != 1 or not isinstance(items[0], type):
+    if (
+        any(get_origin(each) is tuple for each in types)
+        or len(items) != 1
+        or not isinstance(items[0], type)
+    ):
         return False
     fields = _fields(items[0]).values() if issubclass(items[0], BaseModel) else None
     return fields is not None and Literal not in (get_origin(kind) for _, kind in fields)

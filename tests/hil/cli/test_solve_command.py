@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hil.errors import InputError
-from hil.studies import batch
 from hil.files.problem import design_json, load_problem
+from hil.studies import batch
 from solver.methods import solve
 from tests.support import fluidhil, json_lines, load_referee
 
@@ -91,7 +91,9 @@ def test_workers_change_no_result_and_a_bad_file_still_stops_everything(tmp_path
         here, read = os.getpid(), batch.solve
         patch.setattr(batch, "solve", lambda *a, **k: os.getpid() != here and read(*a, **k))
         assert list(results(3, files)) == alone
-        patch.setattr(batch, "solve", lambda *a, **k: read(*a, **k) if os.getpid() == here else os._exit(1))
+        patch.setattr(
+            batch, "solve", lambda *a, **k: read(*a, **k) if os.getpid() == here else os._exit(1)
+        )
         assert list(results(2, files)) == alone  # the workers died
     with pytest.raises(InputError, match=r"missing\.json"):
         next(results(2, [*files, tmp_path / "missing.json"]))

@@ -46,7 +46,7 @@ class Resumption:
                 with line.decoding() as entry:
                     measurement = schema.MEASUREMENT.decode(entry["measurement"])
                 require_fit(line, bench, measurement)
-                if measurement.cycle > self.summary.inherited_cycles:
+                if not 0 < measurement.cycle <= self.summary.inherited_cycles:  # a scan's is 0
                     yield measurement
 
     def inherited(self) -> Iterator[Event]:
@@ -100,7 +100,7 @@ class Resumption:
 def _first_line_to_retake(folder: Path, summary: Summary) -> int | None:
     if summary.inherited_cycles > summary.cycles_finished:
         return summary.last_cycle_line
-    if summary.inherited_cycles == summary.cycles_started:
+    if 0 < summary.inherited_cycles == summary.cycles_started:
         return None
     if summary.outcome == "failed":
         return summary.deaf_from_line  # captures with no pilot would only end the run again

@@ -5,6 +5,7 @@ round visits every method's layout once, in a new random order, and is a cycle o
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,10 +25,11 @@ from hil.loop.instrument import Instrument
 from hil.loop.jobs import Choice, ComparisonJob, MethodResult
 from hil.loop.planning import local_belief, plan_at, problem_of
 from hil.loop.results import GUESSING_BER, attainable_sinr_db, is_missed, quality
+from hil.loop.search.choice import needs_solver
 from hil.loop.territory import Territory, same_layout
 from hil.loop.values import Layout, Measurement
 from hil.procedures.compare.choosing import CHOOSING_CYCLE, Chooser
-from hil.procedures.compare.methods import movable_antennas, require_comparable
+from hil.procedures.compare.methods import movable_antennas, needs_model, require_comparable
 from hil.procedures.compare.statistics import method_results
 from hil.station.session import Session
 
@@ -45,7 +47,8 @@ def compare(
             taken.append(event.measurement)
 
     require_comparable(session.bench, job.methods)
-    ensure_compiled(lambda text: session.emit(Notice("info", text)))
+    if _needs_solver(session, job):
+        ensure_compiled(lambda text: session.emit(Notice("info", text)))
     session.subscribe(keep)
     try:
         with session.running(1, journal, job) as instrument:
@@ -65,6 +68,13 @@ def compare(
     finally:
         session.unsubscribe(keep)
     return results
+
+
+def _needs_solver(session: Session, job: ComparisonJob) -> bool:
+    setup, settings = session.setup, session.settings
+    planned = (replace(settings, method=name) for name in filter(needs_model, job.methods))
+    forms_beams = setup.plain_beams(settings.power_dbm) is None
+    return forms_beams or any(needs_solver(setup, each) for each in planned)
 
 
 class _Rounds:

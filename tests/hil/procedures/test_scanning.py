@@ -48,6 +48,16 @@ def test_cut_off_anywhere_it_measures_only_what_is_missing(command, tmp_path, mo
     assert np.median(np.abs(cut["sinr_db"] - whole["sinr_db"])) < 0.3
 
 
+def test_points_that_ended_it_for_want_of_a_pilot_are_measured_again(command, tmp_path):
+    options = "--set", "transmitter.power_dbm=-140", "--set", "signal.samples=2048"
+    deaf = command("scan", "pixel", "--out", tmp_path / "s.csv", *options, "--set", "interferer=")
+    assert deaf.returncode == 1 and "No pilot" in deaf.stderr
+    recorded = tmp_path / "s-scan/bench.toml"
+    recorded.write_text(recorded.read_text().replace("-140", "-48"))
+    assert command("scan", "--resume", recorded.parent).returncode == 0
+    assert len(hil.load_results(recorded.parent)) == 12
+
+
 def test_a_bench_that_can_have_no_twin_is_refused_before_anything_moves(command, tmp_path):
     finished = command("scan", "pixel", "--out", tmp_path / "room.npz")
     assert finished.returncode == 2 and "Give a .csv name" in finished.stderr

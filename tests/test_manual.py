@@ -46,7 +46,9 @@ def test_python_examples_run(page, tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "commands.md", "measurements.md", "runs.md", "sweeps.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "commands.md", "measurements.md", "runs.md", "sweeps.md"]
+)
 def test_commands_run_in_the_order_printed(page, tmp_path):
     for name, text in re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)^```", PAGES[page], re.M | re.S):
         (tmp_path / name).write_text(text, encoding="utf-8")

@@ -1,6 +1,11 @@
 """Which search a bench can support."""
 
-from hil.bench.model import ENDS
+import math
+
+import numpy as np
+
+from hil.bench.model import ENDS, Bench
+from hil.errors import InputError
 from hil.loop.search.array import ArraySearch
 from hil.loop.search.base import Search
 from hil.loop.search.measured import MeasuredSearch
@@ -9,17 +14,35 @@ from hil.loop.search.referenced import ReferencedSearch
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
 from hil.loop.values import Settings
+from solver.regions import Box
 
 FEWEST_MODELLED = 10  # layouts
+MOST_MAPPED_WL2 = 400  # a map's memory grows with the square of its area, to 1 GB near here
 
 
 def choose_search(setup: Setup, settings: Settings) -> Search:
-    return _kind(setup)(setup, settings)
+    kind = _kind(setup)
+    if kind in (PairSearch, ReferencedSearch):
+        _require_mappable(setup.bench)
+    return kind(setup, settings)
 
 
 def needs_solver(setup: Setup, settings: Settings) -> bool:
     """Whether a cycle would call a compiled kernel, and so has to wait for them."""
     return choose_search(setup, settings).needs_solver(settings.method)
+
+
+def _require_mappable(bench: Bench) -> None:
+    for end in ENDS:
+        for box in (region for region in bench.array(end).regions if isinstance(region, Box)):
+            width, depth = np.subtract(box.high_m, box.low_m) / bench.wavelength_m
+            if width * depth > MOST_MAPPED_WL2:
+                side_mm = math.sqrt(MOST_MAPPED_WL2) * bench.wavelength_m * 1000
+                raise InputError(
+                    f"{end}.antennas",
+                    f"A box is {width:.3g} × {depth:.3g} wavelengths, too large to map.",
+                    f"Make `box_mm` at most {math.floor(side_mm)} mm square, or of that area.",
+                )
 
 
 def _kind(setup: Setup) -> type[Search]:

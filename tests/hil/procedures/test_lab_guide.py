@@ -23,4 +23,4 @@ def test_the_guide_leads_to_a_measured_gain(command, tmp_path, monkeypatch):
             assert finished.returncode == 0, (step, finished.stdout, finished.stderr)
             printed[arguments[0]] = finished.stdout
     assert printed.keys() == {"doctor", "move", "conform", "run", "scan", "estimate", "calibrate"}
-    assert float(re.search(r"([+-][\d.]+) ±", printed["run"])[1]) > 1
+    assert float(re.search(r"([+-][\d.]+) dB", printed["run"])[1]) > 1

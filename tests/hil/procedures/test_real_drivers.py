@@ -39,7 +39,8 @@ def test_a_preset_gains_within_a_decibel_of_its_simulation(preset, seed):
 
 
 def test_a_stock_pluto_chooses_by_measured_sinr():
-    bench = small("stepper", {"receiver.antennas": [{"rig": "stage", "box_mm": BOX}]})
+    one_antenna = {"receiver.antennas": [{"rig": "stage", "box_mm": BOX}]}
+    bench = small("stepper", one_antenna, {"loop.max_layouts": 16})
     with served(bench) as emulation:
         assert len(emulation.emulators["receiver"].state.rx_gains_db) == 1
         assert_gains_as_simulated(bench, 1, emulation, least_db=1)

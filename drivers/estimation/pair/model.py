@@ -103,12 +103,12 @@ def pair_sinr(s0: Complexes, s1: Complexes, j0: Complexes, j1: Complexes) -> Flo
 
 @cache
 def _draws(slices: int) -> Complexes:
-    """(3, draws, slices) of unit power. They come in opposite pairs and cover the bell evenly."""
-    half = DRAWS // 2
-    levels = special.ndtri(0.5 + (np.arange(half) + 0.5) / DRAWS)
-    levels /= np.sqrt(2 * np.mean(levels**2))
+    """(3, draws, slices) of unit power, which cover the bell evenly and are uncorrelated."""
+    count = DRAWS // 4
+    radii = np.sqrt(-np.log((np.arange(count) + 0.5) / count))
+    radii /= np.sqrt(np.mean(radii**2))
     rng = np.random.default_rng(0)
-    parts = rng.permuted(np.broadcast_to(levels[:, None], (2, 3, half, slices)), axis=2)
-    parts *= rng.choice([-1, 1], parts.shape)
-    draws = parts[0] + 1j * parts[1]
-    return np.concatenate([draws, -draws], axis=1)
+    sizes = rng.permuted(np.broadcast_to(radii[:, None], (3, count, slices)), axis=1)
+    draws = sizes * np.exp(2j * np.pi * rng.random(sizes.shape))
+    quarters = 1j ** np.outer(np.arange(4), [1, 3, 2])
+    return np.concatenate([draws * turn[:, None, None] for turn in quarters], axis=1)

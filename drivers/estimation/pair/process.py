@@ -8,6 +8,7 @@ for a simple one. All slices of the band share it.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from drivers.estimation.geometry import adjoint, disc_grid, rough_steering, steering
 from drivers.estimation.pair.reference import Source
@@ -25,6 +26,7 @@ FIRST_DIFFUSE, FIRST_JITTER, LEAST_JITTER = 0.05, 1e-3, 1e-4  # of the field's p
 # that it expects for a capture left out is added as waves from all round.
 HUMILITY = 0.5
 WORST_PHASE_VARIANCE = 3.0  # in rad²: such a capture has no phase to speak of
+FIRST_MENDED_ROUND = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,30 @@ class Places:
         ) + np.zeros((len(points_wl), len(captures_wl)))
         self.plane = np.exp(-self.squares / (2 * PLANE_WL**2))
         self.diffuse = np.sinc(2 * np.sqrt(self.squares))
+
+
+class _Captures:
+    """Gains whose size is sure and whose phase may not be, as values with a plain error.
+
+    What the other captures foresee at one's place mends its phase (expectation propagation).
+    """
+
+    def __init__(self, gains: Complexes, errors: Floats, phase_variances: Floats) -> None:
+        phase_variances = np.clip(phase_variances, 1e-8, WORST_PHASE_VARIANCE)
+        self._gains, self._errors, self._sureness = gains, errors, 1 / phase_variances
+        self._strengths = np.mean(np.abs(gains) ** 2, axis=1)
+        self.values, self.variances = gains, errors + np.expm1(phase_variances) * self._strengths
+
+    def mend(self, foreseen: Complexes, doubts: Floats) -> None:
+        agreement = np.mean(self._gains.conj() * foreseen, axis=1)
+        turn = self._sureness + 2 * agreement / (doubts + self._errors)
+        kept = special.i1e(np.abs(turn)) / special.i0e(np.abs(turn))
+        share = doubts / (doubts + self._errors)
+        turned = self._gains * (kept * np.exp(1j * np.angle(turn)))[:, None]
+        left = share * self._errors + share**2 * self._strengths * (1 - kept**2)
+        variances = 1 / np.maximum(1 / np.maximum(left, 1e-12) - 1 / doubts, 0.25 / doubts)
+        values = foreseen + (turned - foreseen) * (share * (1 + variances / doubts))[:, None]
+        self.values, self.variances = (self.values + values) / 2, (self.variances + variances) / 2
 
 
 class FieldProcess:
@@ -78,14 +104,12 @@ class FieldProcess:
 
         # The moving one, whose phase those departures and the reference's noise have turned.
         values = at_moving / np.sqrt(self.power)
-        doubts = np.expm1(np.minimum(source.phase_variances, WORST_PHASE_VARIANCE))
-        strengths = np.mean(np.abs(values) ** 2, axis=1)
-        errors = source.variances[:, 1] / self.power + doubts * strengths
+        captures = _Captures(values, source.variances[:, 1] / self.power, source.phase_variances)
         self._waves = steering(points_wl, own.directions)
         turned = own.plane * (1 + np.minimum(departures, 1e3) / 2)
-        self._learn(own, turned, aged * own.diffuse + np.diag(errors), values)
-        errors = errors + self._jitter
-        fitted = (values - errors[:, None] * self._pulls) * np.sqrt(self.power)
+        self._learn(own, turned, aged * own.diffuse, captures)
+        errors = captures.variances + self._jitter
+        fitted = (captures.values - errors[:, None] * self._pulls) * np.sqrt(self.power)
         self.fitted = np.stack([fitted_fixed, fitted], axis=1)  # as `source.gains`, less errors
         # It makes independent draws as alike over the band as the field is.
         powers, modes = np.linalg.eigh(at_moving.T @ at_moving.conj() / len(values))
@@ -103,8 +127,8 @@ class FieldProcess:
             np.maximum(prior - known, 0) + self._jitter,
         )
 
-    def _learn(self, own: Places, plane: Floats, errors: Floats, values: Complexes) -> None:
-        waves, identity = self._waves, np.eye(len(values))
+    def _learn(self, own: Places, plane: Floats, aged: Floats, captures: _Captures) -> None:
+        waves = self._waves
         even = np.ones(len(own.directions))
         if own.directions.shape[1] == 2:  # waves from all round crowd towards a plane's horizon
             even /= np.sqrt(np.maximum(1 - np.sum(own.directions**2, axis=1), STEP / 2))
@@ -113,12 +137,17 @@ class FieldProcess:
 
         def precision() -> Complexes:
             field = (waves * spectrum) @ adjoint(waves) * plane + diffuse * own.diffuse
-            return np.asarray(np.linalg.inv(field + errors + jitter * identity), complex)
+            errors = aged + np.diag(captures.variances + jitter)
+            return np.asarray(np.linalg.inv(field + errors), complex)
 
-        for _ in range(ROUNDS):
+        for number in range(ROUNDS):
             expected = precision()
-            pulls = expected @ values
-            found = pulls @ adjoint(pulls) / values.shape[1]
+            pulls = expected @ captures.values
+            found = pulls @ adjoint(pulls) / pulls.shape[1]
+            left_out = np.maximum(1 / expected.diagonal().real - captures.variances, 1e-9)
+            if number >= FIRST_MENDED_ROUND:
+                foreseen = captures.values - pulls / expected.diagonal().real[:, None]
+                captures.mend(foreseen, left_out * (1 + HUMILITY))
             borne, usual = (
                 np.einsum("tq,tq->q", (part * plane) @ waves, waves.conj()).real.clip(1e-30)
                 for part in (found, expected)
@@ -129,8 +158,7 @@ class FieldProcess:
                 np.vdot(own.diffuse, found).real / np.vdot(own.diffuse, expected).real, 0
             )
             jitter = max(jitter * np.trace(found).real / np.trace(expected).real, LEAST_JITTER)
-        left_out = 1 / expected.diagonal().real - errors.diagonal()
-        diffuse += HUMILITY * min(float(np.mean(left_out.clip(0))), 1.0)
+        diffuse += HUMILITY * min(float(np.mean((left_out - aged.diagonal()).clip(0))), 1.0)
         self._spectrum, self._diffuse, self._jitter = spectrum, diffuse, jitter
         self._precision = precision()
-        self._pulls = self._precision @ values
+        self._pulls = self._precision @ captures.values

@@ -18,7 +18,7 @@ ROUGHNESS = 1.5
 UNIT_S = 60.0
 CHANGES = np.append(0, np.geomspace(3e-4, 1, 8))  # of a field's power, within that time
 SHARES = np.append(0, np.geomspace(3e-5, 3e-2, 4))  # of the fixed antenna's power
-CHANGE_COST, COUPLING_COST = 4.0, 2.0  # in log-likelihood: a still room is the likelier
+CHANGE_COST, COUPLING_COST = 7.0, 2.0  # in log-likelihood: a still room is the likelier
 MOST_CAPTURES = 48
 
 

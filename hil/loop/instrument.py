@@ -25,13 +25,12 @@ from hil.loop.events import (
     Subscriber,
 )
 from hil.loop.listening import Listener
-from hil.loop.setup import Setup
+from hil.loop.setup import MOST_LENGTHENING, Setup
 from hil.loop.transmitters import Transmitters
 from hil.loop.values import Beams, Layout, Measurement, Purpose
 
 FIRST_GAIN_DB = 30.0
 GAIN_TRIES = 8
-LONGER_TRIES = (4, 16)  # times the usual length, for a pilot that is jammed
 
 Grab = Callable[[int], Samples]  # in place of the radio's `capture`
 
@@ -130,7 +129,8 @@ class Instrument:
         def take() -> tuple[Measurement, Samples]:
             if target:
                 self.go(target)
-            return self.measure_here(self.prepare(beams, power_dbm, cycle, purpose), lengthening)
+            blank = self.prepare(beams, power_dbm, cycle, purpose, lengthening)
+            return self.measure_here(blank, lengthening)
 
         return self.measure_by(take)
 
@@ -175,12 +175,17 @@ class Instrument:
         return (grab or self.radio.capture)(samples)
 
     def prepare(
-        self, beams: Beams | None, power_dbm: float, cycle: int, purpose: Purpose
+        self,
+        beams: Beams | None,
+        power_dbm: float,
+        cycle: int,
+        purpose: Purpose,
+        lengthening: int = 1,
     ) -> Measurement:
         """Put the signals on the air. Returns the next measurement, with nothing heard yet."""
         if purpose != "sounding":
             self._emit(Progress("verifying"))
-        self.transmitters.send(beams, power_dbm)
+        self.transmitters.send(beams, power_dbm, lengthening=lengthening)
         self._emit(Capturing(self._index, self.stopwatch.seconds))
         return Measurement(
             self._index, cycle, purpose, self.layout, beams, power_dbm, 0.0, False, None
@@ -191,11 +196,10 @@ class Instrument:
         if measurement.reading is None:
             # A second try gets past a glitch, and a longer one finds a fainter pilot.
             jammed = self._setup.bench.may_transmit and is_jammed(self._setup, measurement)
-            for longer in LONGER_TRIES if jammed else (lengthening,):
-                if longer >= lengthening:
-                    measurement, iq = self.listen(blank, longer)
-                if measurement.reading or self._setup.samples(longer) == self._setup.samples(1):
-                    break
+            if jammed:
+                lengthening = MOST_LENGTHENING
+                self.transmitters.send(blank.beams, blank.power_dbm, lengthening=lengthening)
+            measurement, iq = self.listen(blank, lengthening)
         if self.homed:
             for mover in self._movers.values():
                 mover.confirm()

@@ -16,6 +16,7 @@ from solver.channel import channel
 from solver.links import watts
 from solver.problem import Tbs
 
+MOST_LENGTHENING = 16  # times a capture's usual length, for a pilot that is jammed or faded
 LONGEST_SAMPLES = 2**18  # captures are not lengthened beyond this
 
 

@@ -25,15 +25,23 @@ class Transmitters:
     ) -> None:
         self._setup, self._radios, self._control, self._emit = setup, radios, control, emit
         self._sending: dict[str, list[Samples]] = {}
+        self._noises: dict[int, Samples] = {}  # the interferer's, by length
         self._on = False
         self.interferer_power_dbm: float | None = None  # in place of the bench file's
 
-    def send(self, beams: Beams | None, power_dbm: float, *, interferer: bool = True) -> None:
+    def send(
+        self,
+        beams: Beams | None,
+        power_dbm: float,
+        *,
+        interferer: bool = True,
+        lengthening: int = 1,
+    ) -> None:
         """Have these beams on the air, or pilots alone. Does nothing on an open bench."""
         bench = self._setup.bench
         if not bench.may_transmit:
             return
-        signals = self._signals(beams, power_dbm, interferer)
+        signals = self._signals(beams, power_dbm, interferer, lengthening)
         for name in self._radios:
             self._control.check()
             roles = tx_roles(bench, name, self._setup.tbs_antennas)
@@ -52,13 +60,13 @@ class Transmitters:
         self._announce(False)
 
     def _signals(
-        self, beams: Beams | None, power_dbm: float, interferer: bool
+        self, beams: Beams | None, power_dbm: float, interferer: bool, lengthening: int
     ) -> dict[str, Samples]:
         """Each role's waveforms, in √W."""
         setup = self._setup
         frame = setup.frame(beams).waveforms() * np.float32(np.sqrt(sent_w(beams, power_dbm)))
         amplitude = np.float32(np.sqrt(self._interferer_w) * interferer)
-        signals = {"transmitter": frame, "interferer": self._interference * amplitude}
+        signals = {"transmitter": frame, "interferer": self._interference(lengthening) * amplitude}
         if beams and beams.tbs.size:
             signals["tbs"] = beams.tbs.T.astype(np.complex64) @ self._user_streams
         else:
@@ -86,13 +94,18 @@ class Transmitters:
             self._on = on
             self._emit(TransmitChanged(on))
 
-    @cached_property
-    def _interference(self) -> Samples:
+    def _interference(self, lengthening: int) -> Samples:
+        """Noise that repeated within a long capture would not average out in it."""
         config = self._setup.bench.interferer
         if config is None:
             return np.zeros((1, 1), np.complex64)
-        length = cycle_length(self._setup.bench.signal.samples)
-        return tone(length) if config.waveform == "tone" else self._noise(1, 0)
+        usual = self._setup.bench.signal.samples
+        if config.waveform == "tone":
+            return tone(cycle_length(usual))
+        length = cycle_length(max(usual, self._setup.samples(lengthening) - 1))
+        if length not in self._noises:
+            self._noises[length] = self._noise(1, 0, length)
+        return self._noises[length]
 
     @property
     def _interferer_w(self) -> float:
@@ -101,10 +114,10 @@ class Transmitters:
 
     @cached_property
     def _user_streams(self) -> Samples:
-        return self._noise(len(self._setup.tbs.users) if self._setup.tbs else 0, 1)
+        users = len(self._setup.tbs.users) if self._setup.tbs else 0
+        return self._noise(users, 1, cycle_length(self._setup.bench.signal.samples))
 
-    def _noise(self, streams: int, salt: int) -> Samples:
-        length = cycle_length(self._setup.bench.signal.samples)
+    def _noise(self, streams: int, salt: int, length: int) -> Samples:
         rng = np.random.default_rng([self._setup.seed, 6, salt])
         return band_noise(self._setup.frame(None), length, streams, rng)
 

@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from drivers.estimation.pair.process import FieldProcess, Places, Prediction
 from drivers.estimation.pair.reference import Heard

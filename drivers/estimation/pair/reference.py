@@ -78,8 +78,10 @@ def _wanted(gains: Complexes, covariances: Complexes, energies: Floats) -> Sourc
 
     variances = np.median(errors, axis=1) * (BAND_TERMS if slices > 1 else 1)
     power = np.average(np.abs(at_fixed) ** 2 - variances[:, :1], axis=0, weights=weights)
-    snrs = np.maximum(np.mean(power * weights, axis=1), TINY) / (2 if slices > 1 else 1)
-    return Source((gains * turns[..., None]).swapaxes(1, 2), variances, 1 / (2 * snrs))
+    # A capture in which the reference came out strong is the surer for it.
+    size = np.sqrt(np.maximum(power, 0.1 * variances[:, 0].min()))
+    sureness = np.mean(2 * size * np.abs(at_fixed) * weights, axis=1) / (2 if slices > 1 else 1)
+    return Source((gains * turns[..., None]).swapaxes(1, 2), variances, 1 / (sureness + TINY))
 
 
 def _interferer(gains: Complexes, covariances: Complexes, symbols: Floats) -> Source:

@@ -21,7 +21,7 @@ from hil.loop.search.base import FIXED_ARRAY
 from hil.loop.search.drift import follow_drift, has_jumped, interference_w, is_unlike
 from hil.loop.search.modelled import INTERPOLATED, ModelledSearch, price_per_m
 from hil.loop.search.pair_belief import Portrayal
-from hil.loop.setup import Setup
+from hil.loop.setup import MOST_LENGTHENING, Setup
 from hil.loop.territory import GRID_PITCH_WAVELENGTHS, same_layout
 from hil.loop.values import Belief, Layout, Measurement, Plan, Settings, SinrMap
 from solver.arrays import Complexes, Floats
@@ -36,7 +36,6 @@ LEAD_S = 3.0  # a plan is for the moment when the antenna gets there
 JAMMED_WL = 0.25  # nothing is tried this near a place where the pilot was lost
 PROBE_WL = 0.4
 REFERENCE_STD_RAD = 0.15  # captures are lengthened until the fixed antenna gives the phase so well
-MOST_LENGTHENING = 16
 NOTABLE_CHANGE = 0.02  # of a field's power in a minute
 
 

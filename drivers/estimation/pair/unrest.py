@@ -20,6 +20,7 @@ CHANGES = np.append(0, np.geomspace(3e-4, 1, 8))  # of a field's power, within t
 SHARES = np.append(0, np.geomspace(3e-5, 3e-2, 4))  # of the fixed antenna's power
 CHANGE_COST, COUPLING_COST = 7.0, 2.0  # in log-likelihood: a still room is the likelier
 MOST_CAPTURES = 48
+CAUTION = 1.5  # two levels may well drift less than the fields do
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,11 @@ class Unrest:
         costs = np.array([_costs(source, few, *kernels) for source in sources])
         best = int(np.argmin(costs.min(axis=(2, 3)).sum(axis=0) + CHANGE_COST * (CHANGES > 0)))
         picks = np.array([np.unravel_index(own[best].argmin(), own[best].shape) for own in costs])
-        return cls(float(CHANGES[best]), *(tuple(SHARES[column]) for column in picks.T))
+        change = float(CHANGES[best])
+        if change:
+            # The likelihood goes by how rough the levels are, and so underrates a smooth drift.
+            change = max(change, CAUTION * np.mean([_drift(source, ages_s) for source in sources]))
+        return cls(float(change), *(tuple(SHARES[column]) for column in picks.T))
 
 
 def ageing(ages_s: Floats) -> Floats:
@@ -43,6 +48,17 @@ def ageing(ages_s: Floats) -> Floats:
     ages = ages_s / UNIT_S
     since = ages**ROUGHNESS
     return (since[:, None] + since - np.abs(ages[:, None] - ages) ** ROUGHNESS) / 2
+
+
+def _drift(source: Source, ages_s: Floats) -> float:
+    """The change that the fixed antenna's level shows between each third of the captures."""
+    levels = np.abs(source.gains)
+    thirds = np.array_split(np.arange(len(ages_s)), min(3, len(ages_s)))
+    means = np.array([levels[third, 0].mean(axis=0) for third in thirds])
+    ages = np.array([ages_s[third].mean() for third in thirds]) / UNIT_S
+    steps = np.mean((means[:, None] - means) ** 2, axis=-1)
+    spans = np.abs(ages[:, None] - ages) ** ROUGHNESS
+    return float(2 * steps.sum() / max(spans.sum() * np.mean(levels[:, 1] ** 2), 1e-12))
 
 
 def _costs(source: Source, few: np.ndarray, in_time: Floats, in_space: Floats) -> Floats:

@@ -19,7 +19,6 @@ MISFIT_STD = 0.1
 LOADING = 0.01  # of the strongest mode: deep nulls must not outweigh all else in the fit
 PRESENT = 1.0  # interference below this many times the noise counts as switched off
 LEAST_LIKENESS = 0.7
-NOTABLE_SHARE = 0.15
 GREATEST_STEP = 4.0  # in the interference's power at one layout
 
 
@@ -39,9 +38,9 @@ def has_jumped(setup: Setup, belief: Belief, measurement: Measurement) -> bool:
     return _likeness(interference_w(belief, rx_m, wavelength_m), heard_w) < np.sqrt(LEAST_LIKENESS)
 
 
-def is_unlike(expected_w: Complexes, heard_w: Complexes) -> bool:
-    """Whether two covariances differ by more than a still interferer's do."""
-    return bool(np.linalg.norm(heard_w - expected_w) > NOTABLE_SHARE * np.linalg.norm(expected_w))
+def unlikeness(earlier_w: Complexes, later_w: Complexes) -> float:
+    """How much a covariance has changed, over its size."""
+    return float(np.linalg.norm(later_w - earlier_w) / np.linalg.norm(earlier_w))
 
 
 def interference_differs(setup: Setup, earlier: Measurement, later: Measurement) -> bool:

@@ -16,9 +16,9 @@ from drivers.signal.reading import Reading
 from hil.bench.wiring import pose_at
 from hil.loop.events import Fit, Notice, Reach
 from hil.loop.planning import REPEATABILITY_DB, plain_plan
-from hil.loop.results import quality, sinr_db
+from hil.loop.results import is_missed, quality, sinr_db
 from hil.loop.search.base import FIXED_ARRAY
-from hil.loop.search.drift import follow_drift, has_jumped, interference_w, is_unlike
+from hil.loop.search.drift import follow_drift, has_jumped, interference_w, unlikeness
 from hil.loop.search.modelled import INTERPOLATED, ModelledSearch, price_per_m
 from hil.loop.search.pair_belief import Portrayal
 from hil.loop.setup import MOST_LENGTHENING, Setup
@@ -35,6 +35,8 @@ LEAST_GAIN_DB = 0.02  # sounding ends when no place is expected to beat the best
 LEAD_S = 3.0  # a plan is for the moment when the antenna gets there
 JAMMED_WL = 0.25  # nothing is tried this near a place where the pilot was lost
 PROBE_WL = 0.4
+CHANCE_STEPS = 5.0  # times a covariance's relative error
+FORGETTING = 0.8  # in each cycle, of how restless the interferer has been
 REFERENCE_STD_RAD = 0.15  # captures are lengthened until the fixed antenna gives the phase so well
 NOTABLE_CHANGE = 0.02  # of a field's power in a minute
 
@@ -54,11 +56,16 @@ class PairSearch(ModelledSearch):
         self._portrayal = Portrayal(self._region, self._fixed_m, self._moving, self._wavelength_m)
         self._drawn_db: Floats | None = None  # at `places_m`
         self._drifted = self._has_spread = False
-        self._watched: Measurement | None = None  # the last at which the belief was known to hold
+        self._last_cycle: list[Measurement] = []
+        self._step = 0.0  # by how much the interference has lately changed from cycle to cycle
+
+    def begin_cycle(self, settings: Settings) -> None:
+        self._last_cycle = [m for m in self.recent if not is_missed(m)] or self._last_cycle
+        super().begin_cycle(settings)
 
     def begin_sounding(self) -> None:
         super().begin_sounding()
-        self._has_spread = False
+        self._has_spread, self._step = False, 0.0
 
     def observe(self, measurement: Measurement) -> None:
         super().observe(measurement)
@@ -78,7 +85,7 @@ class PairSearch(ModelledSearch):
             np.array([sinr_db(m) for m in taken]),
             np.array([link.sinr_std_db for m in taken if (link := quality(m))]),
         )
-        self._drawn_db, self._drifted, self._watched = None, False, taken[-1]
+        self._drawn_db, self._drifted = None, False
         width_hz = readings[-1].band.width_hz if readings[-1].band else 1.0
         belief = self._portrayal.belief(self.model, sent_w, width_hz)
         if self.setup.calibration or self.setup.bench.signal.synchronised:
@@ -168,19 +175,16 @@ class PairSearch(ModelledSearch):
 
     def probes(self, measurement: Measurement) -> list[Layout]:
         """An interferer from anywhere may look like the old one at a single place."""
-        watched, here = self._watched, measurement.layout
-        if watched is None or self.has_jumped(measurement):
+        here = measurement.layout
+        earlier = [m for m in self._last_cycle if same_layout(m.layout, here)]
+        if not earlier or self.has_jumped(measurement):
             return []
-        now = self._in_mid_band(measurement)
-        if same_layout(watched.layout, here):
-            expected_w = self._in_mid_band(watched).covariance_w
-        else:
-            assert self.belief is not None
-            expected_w = interference_w(self.belief, here.receiver.positions_m, self._wavelength_m)
-            expected_w = expected_w + self.belief.noise_w * np.eye(2)
-        if not is_unlike(expected_w, now.covariance_w):
+        assert measurement.reading
+        step = unlikeness(earlier[-1].covariance_w, measurement.covariance_w)
+        is_abrupt = step > max(CHANCE_STEPS / np.sqrt(measurement.reading.symbols), 2 * self._step)
+        self._step = max(step, FORGETTING * self._step)
+        if not is_abrupt:
             return []
-        self._watched = measurement
         here_m, layouts = self._at_m([here])[0], []
         for axis in self._portrayal.aperture.axes.T:
             sides_m = here_m + np.outer([1, -1], axis) * PROBE_WL * self._wavelength_m

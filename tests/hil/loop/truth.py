@@ -34,24 +34,18 @@ class Trial:
 
     def true_sinr_db(self):
         """In a room, with the antennas where they really are now."""
-        now = self.session.devices.world.now()
-        return float(
-            self._sinr_db(now.transfer("transmitter")[:, 0], now.transfer("interferer")[:, 0])
-        )
+        return float(self._sinr_db(None))
+
+    def map_db(self, points_per_wavelength=40):
+        """Brute force over the last antenna's region."""
+        bench = self.session.bench
+        *fixed, moving = bench.array("receiver").regions
+        grid_m = moving.grid(bench.wavelength_m / points_per_wavelength)
+        still_m = [np.broadcast_to(region.position_m, grid_m.shape) for region in fixed]
+        return self._sinr_db(np.stack([*still_m, grid_m], axis=1))
 
     def best_position_db(self):
-        """Brute force over the last antenna's region, at a fortieth of a wavelength."""
-        bench, now = self.session.bench, self.session.devices.world.now()
-        *fixed, moving = bench.array("receiver").regions
-        grid_m = moving.grid(bench.wavelength_m / 40)
-        points_m = np.vstack([region.position_m for region in fixed] + [grid_m])
-        fields = []
-        for role in ("transmitter", "interferer"):
-            field = now.scene.transfer(role, np.zeros((1, 2)), points_m, now.situation)[:, 0]
-            fields.append(
-                np.c_[np.tile(field[: len(fixed)], (len(grid_m), 1)), field[len(fixed) :]]
-            )
-        return float(self._sinr_db(*fields).max())
+        return float(self.map_db().max())
 
     def best_state_db(self):
         bench = self.session.bench
@@ -61,9 +55,14 @@ class Trial:
             sinrs_db.append(self.true_sinr_db())
         return max(sinrs_db)
 
-    def _sinr_db(self, wanted, interference):
-        """sᴴR⁻¹s for one interferer, by the Sherman-Morrison formula. The last axis is antennas."""
-        bench = self.session.bench
+    def _sinr_db(self, rx_m):
+        """sᴴR⁻¹s for one interferer, by the Sherman-Morrison formula, as a rate over the band."""
+        bench, now = self.session.bench, self.session.devices.world.now()
+        offsets_hz = ((np.arange(12) + 0.5) / 12 - 0.5) * bench.signal.sample_rate_hz / 2
+        wanted, interference = (
+            now.response(role, offsets_hz, rx_m)[..., 0, :].swapaxes(-1, -2)
+            for role in ("transmitter", "interferer")
+        )
         frame = self.session.setup.frame(None)
         band = len(frame.carriers)
         noise_w = (
@@ -76,7 +75,8 @@ class Trial:
             watts(bench.interferer.power_dbm) * band / (np.ptp(frame.carriers) + 1) / noise_w
         )
         lost = np.abs(np.sum(j.conj() * s, axis=-1)) ** 2 / (1 + np.sum(np.abs(j) ** 2, axis=-1))
-        return 10 * np.log10(np.sum(np.abs(s) ** 2, axis=-1) - lost)
+        rate = np.log2(1 + np.sum(np.abs(s) ** 2, axis=-1) - lost).mean(axis=-1)
+        return 10 * np.log10(2**rate - 1)
 
 
 def trial(bench="stepper", overrides=None, *, seed=0, cycles=1):

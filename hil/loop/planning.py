@@ -8,7 +8,7 @@ from hil.bench.wiring import pose_at
 from hil.loop.results import attainable_sinr_db, quality
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
-from hil.loop.values import Beams, Belief, Layout, Measurement, Plan, Settings
+from hil.loop.values import Beams, Belief, Layout, Measurement, Plan, Settings, part_of
 from solver.arrays import Complexes
 from solver.evaluation import nominal_sinr, user_rates
 from solver.links import watts
@@ -19,11 +19,12 @@ REPEATABILITY_DB = 0.1  # of an SINR, from one visit to the next
 
 
 def problem_of(setup: Setup, belief: Belief, settings: Settings) -> Problem:
-    bench = setup.bench
+    bench, aerial = setup.bench, setup.bench.array("receiver")
+    known = tuple(part_of(region, belief.mapped_m) for region in aerial.regions)
     return Problem(
         wavelength_m=bench.wavelength_m,
         lbs=bench.array("transmitter"),
-        aerial=bench.array("receiver"),
+        aerial=replace(aerial, regions=known),
         lbs_power_w=watts(settings.power_dbm),
         noise_w=belief.noise_w,
         link=belief.link,

@@ -11,6 +11,7 @@ from hil.bench.model import End
 from solver.arrays import Complexes, Floats
 from solver.channel import arrival_angles_deg
 from solver.problem import Design, Jammer, Paths
+from solver.regions import Box, Rail, Region
 
 Purpose = Literal["before", "sounding", "check"]
 Action = Literal["sounded", "tracked", "held"]
@@ -112,6 +113,19 @@ class SinrMap:
     sinr_db: Floats  # (P,)
 
 
+def part_of(region: Region, corners_m: Floats | None) -> Region:
+    """What lies between two corners, if any are given."""
+    if corners_m is None or not isinstance(region, Box | Rail):
+        return region
+    low_m, high_m = corners_m.tolist()
+    if isinstance(region, Box):
+        return Box(low_m, high_m)
+    every_m = np.array([[x, y] for x in corners_m[:, 0] for y in corners_m[:, 1]])
+    on_rail_m = region.nearest(every_m)
+    order = np.argsort(np.linalg.norm(on_rail_m - region.start_m, axis=1))
+    return Rail(*on_rail_m[order[[0, -1]]].tolist())
+
+
 @dataclass(frozen=True, eq=False)
 class Belief:
     """The loop's model of the channels, learnt from captures alone."""
@@ -129,6 +143,7 @@ class Belief:
     channel_gains: Complexes | None = None  # (receive antennas,): a plane wave's factor on each
     plane_waves: bool = True  # False when the measured field had to be interpolated
     sinr_map: SinrMap | None = None  # where the paths above are only one slice of the band
+    mapped_m: Floats | None = None  # (2, 2): opposite corners, if it holds for only part of a region
 
     @property
     def jammer(self) -> Jammer | None:

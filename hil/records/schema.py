@@ -118,6 +118,7 @@ BELIEF = record(
     interferers=PATH_MARKS,
     channel_gains=optional(ARRAY),
     plane_waves=FLAG,
+    mapped_m=optional(ARRAY),
     sinr_map=optional(record(SinrMap, positions_m=ARRAY, sinr_db=ARRAY)),
 )
 DESIGN = record(

@@ -133,11 +133,11 @@ class FieldProcess:
         if own.directions.shape[1] == 2:  # waves from all round crowd towards a plane's horizon
             even /= np.sqrt(np.maximum(1 - np.sum(own.directions**2, axis=1), STEP / 2))
         even /= even.sum()
-        spectrum, diffuse, jitter = even, FIRST_DIFFUSE, FIRST_JITTER
+        spectrum, diffuse, jitter, ageing_by = even, FIRST_DIFFUSE, FIRST_JITTER, 1.0
 
         def precision() -> Complexes:
             field = (waves * spectrum) @ adjoint(waves) * plane + diffuse * own.diffuse
-            errors = aged + np.diag(captures.variances + jitter)
+            errors = ageing_by * aged + np.diag(captures.variances + jitter)
             return np.asarray(np.linalg.inv(field + errors), complex)
 
         for number in range(ROUNDS):
@@ -157,8 +157,10 @@ class FieldProcess:
             diffuse *= max(
                 np.vdot(own.diffuse, found).real / np.vdot(own.diffuse, expected).real, 0
             )
+            if aged.any():  # the moving antenna may show more change than the fixed one did
+                ageing_by = max(ageing_by * np.vdot(aged, found).real / np.vdot(aged, expected).real, 1.0)
             jitter = max(jitter * np.trace(found).real / np.trace(expected).real, LEAST_JITTER)
-        diffuse += HUMILITY * min(float(np.mean((left_out - aged.diagonal()).clip(0))), 1.0)
+        diffuse += HUMILITY * min(float(np.mean((left_out - ageing_by * aged.diagonal()).clip(0))), 1.0)
         self._spectrum, self._diffuse, self._jitter = spectrum, diffuse, jitter
         self._precision = precision()
         self._pulls = self._precision @ captures.values

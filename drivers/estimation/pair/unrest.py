@@ -18,9 +18,9 @@ ROUGHNESS = 1.5
 UNIT_S = 60.0
 CHANGES = np.append(0, np.geomspace(3e-4, 1, 8))  # of a field's power, within that time
 SHARES = np.append(0, np.geomspace(3e-5, 3e-2, 4))  # of the fixed antenna's power
-CHANGE_COST, COUPLING_COST = 7.0, 2.0  # in log-likelihood: a still room is the likelier
+CHANGE_COST, COUPLING_COST = 5.0, 2.0  # in log-likelihood: a still room is the likelier
 MOST_CAPTURES = 48
-CAUTION = 1.5  # two levels may well drift less than the fields do
+CAUTION = 2.0  # two levels may well drift less than the fields do
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Unrest:
         change = float(CHANGES[best])
         if change:
             # The likelihood goes by how rough the levels are, and so underrates a smooth drift.
-            change = max(change, CAUTION * np.mean([_drift(source, ages_s) for source in sources]))
+            change = CAUTION * max(change, float(np.mean([_drift(source, ages_s) for source in sources])))
         return cls(float(change), *(tuple(SHARES[column]) for column in picks.T))
 
 

@@ -10,11 +10,13 @@ from hil.loop.search.array import ArraySearch
 from hil.loop.search.base import Search
 from hil.loop.search.measured import MeasuredSearch
 from hil.loop.search.pair import PairSearch
+from hil.loop.search.pair_belief import WIDEST_MAP_WL
 from hil.loop.search.referenced import ReferencedSearch
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
 from hil.loop.values import Settings
-from solver.regions import Box
+from solver.regions import Box, Ports
+from solver.packing import extent_m
 
 FEWEST_MODELLED = 10  # layouts
 MOST_MAPPED_WL2 = 400  # a map's memory grows with the square of its area, to 1 GB near here
@@ -22,7 +24,7 @@ MOST_MAPPED_WL2 = 400  # a map's memory grows with the square of its area, to 1 
 
 def choose_search(setup: Setup, settings: Settings) -> Search:
     kind = _kind(setup)
-    if kind in (PairSearch, ReferencedSearch):
+    if kind is ReferencedSearch:
         _require_mappable(setup.bench)
     return kind(setup, settings)
 
@@ -59,7 +61,9 @@ def _kind(setup: Setup) -> type[Search]:
     calibrated = synchronised or setup.calibration is not None
     lone_fixed_sender = len(transmit) == 1 and transmit[0].fixed
     if lone_fixed_sender and (len(receive), fixed) == (2, 1) and not setup.tbs:
-        return PairSearch
+        ports = [region for region in bench.array("receiver").regions if isinstance(region, Ports)]
+        is_wide = ports and extent_m(ports[0]) > WIDEST_MAP_WL * bench.wavelength_m
+        return MeasuredSearch if is_wide else PairSearch
     if calibrated and len(receive) - fixed >= 2 and (synchronised or lone_fixed_sender):
         return ArraySearch
 

@@ -13,17 +13,17 @@ from drivers.estimation.geometry import lattice
 from drivers.estimation.pair.model import PairModel
 from drivers.estimation.pair.reference import Heard
 from drivers.signal.reading import Reading
-from hil.bench.wiring import pose_at
+from hil.bench.wiring import pose_at, start_pose
 from hil.loop.events import Fit, Notice, Reach
 from hil.loop.planning import REPEATABILITY_DB, plain_plan
 from hil.loop.results import is_missed, quality, sinr_db
 from hil.loop.search.base import FIXED_ARRAY
 from hil.loop.search.drift import follow_drift, has_jumped, interference_w, unlikeness
 from hil.loop.search.modelled import INTERPOLATED, ModelledSearch, price_per_m
-from hil.loop.search.pair_belief import Portrayal
+from hil.loop.search.pair_belief import WIDEST_MAP_WL, Portrayal, mapped_part
 from hil.loop.setup import MOST_LENGTHENING, Setup
 from hil.loop.territory import GRID_PITCH_WAVELENGTHS, same_layout
-from hil.loop.values import Belief, Layout, Measurement, Plan, Settings, SinrMap
+from hil.loop.values import Belief, Layout, Measurement, Plan, Settings, SinrMap, part_of
 from solver.arrays import Complexes, Floats
 from solver.channel import channel
 from solver.links import watts
@@ -38,7 +38,7 @@ PROBE_WL = 0.4
 CHANCE_STEPS = 5.0  # times a covariance's relative error
 FORGETTING = 0.8  # in each cycle, of how restless the interferer has been
 REFERENCE_STD_RAD = 0.15  # captures are lengthened until the fixed antenna gives the phase so well
-NOTABLE_CHANGE = 0.02  # of a field's power in a minute
+NOTABLE_CHANGE = 0.01  # of a field's power in a minute
 
 
 class PairSearch(ModelledSearch):
@@ -49,7 +49,9 @@ class PairSearch(ModelledSearch):
         bench = setup.bench
         self._wavelength_m, array = bench.wavelength_m, bench.array("receiver")
         self._moving = int(bench.receiver.each_antenna[0].fixed)
-        self._region, self._spacing_m = array.regions[self._moving], array.min_spacing_m
+        whole, start = array.regions[self._moving], start_pose(bench, "receiver")
+        self._mapped_m = mapped_part(whole, start.positions_m[self._moving], self._wavelength_m)
+        self._region, self._spacing_m = part_of(whole, self._mapped_m), array.min_spacing_m
         self._fixed_m = array.regions[1 - self._moving].grid(1.0)[0]
         places_m = self._region.grid(GRID_PITCH_WAVELENGTHS * self._wavelength_m)
         self.places_m = places_m[self._is_clear(places_m)]
@@ -90,7 +92,7 @@ class PairSearch(ModelledSearch):
         belief = self._portrayal.belief(self.model, sent_w, width_hz)
         if self.setup.calibration or self.setup.bench.signal.synchronised:
             belief = replace(belief, channel_gains=np.ones(2, complex))
-        self.belief = replace(belief, uncertainty_deg=self.settings.uncertainty_deg)
+        self.belief = replace(belief, uncertainty_deg=self.settings.uncertainty_deg, mapped_m=self._mapped_m)
         return self._with_map(self.belief)
 
     def estimate(self, fit: Fit) -> Belief:
@@ -160,6 +162,8 @@ class PairSearch(ModelledSearch):
         notices = [] if self.belief.plane_waves else [INTERPOLATED]
         if self.model.unrest.change > NOTABLE_CHANGE:
             notices.append(Notice("warning", _CHANGING))
+        if self._mapped_m is not None:
+            notices.append(Notice("warning", _PARTLY))
         if self.lengthening > 1:
             notices.append(Notice("info", _FADED))
         if self.belief.sinr_map and self.needs_solver(self.settings.method):
@@ -307,6 +311,10 @@ def _lengthening(readings: Sequence[Reading], fixed: int, sent_w: float, setup: 
 _CHANGING = (
     "The room changed while it was sounded, so older captures count for less, and the best place "
     "will not stay the best."
+)
+_PARTLY = (
+    f"The region is over {WIDEST_MAP_WL:g} wavelengths wide, so only that much round the start is "
+    "searched. The typical SINR is of that part."
 )
 _FADED = "The wanted signal is faint at the fixed antenna, so captures are made longer."
 _ONE_SLICE = (

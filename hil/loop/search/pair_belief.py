@@ -5,6 +5,7 @@ gain, and has no weight at the other antenna; the rest make up the moving antenn
 """
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import numpy as np
 
@@ -15,12 +16,25 @@ from drivers.estimation.pair.waves import Path, WaveBasis, strongest_paths
 from hil.loop.values import Belief, PathMark
 from solver.arrays import Complexes, Floats
 from solver.problem import Paths
-from solver.regions import Region
+from solver.regions import Box, Rail, Region
 
 PITCH_WL = 0.3
+WIDEST_MAP_WL = 10.0  # a cycle's captures cover far less, and a wider map would only cost memory
 PATH_POINTS = 144  # nearest the captures, on which the strongest paths are looked for
 EXPLAINED_SHARE = 0.95  # of a field's power
 LEAST_INTERFERENCE = 0.2  # of the noise power
+
+
+def mapped_part(region: Region, start_m: Floats, wavelength_m: float) -> Floats | None:
+    """(2, 2): the corners of the part round the start that is mapped. None if all of it is."""
+    if not isinstance(region, Box | Rail):
+        return None
+    low_m, high_m = np.sort(astuple(region), axis=0)
+    sides_m = np.minimum(high_m - low_m, WIDEST_MAP_WL * wavelength_m)
+    if np.array_equal(sides_m, high_m - low_m):
+        return None
+    first_m = np.clip(start_m - sides_m / 2, low_m, high_m - sides_m)
+    return np.array([first_m, first_m + sides_m])
 
 
 class Portrayal:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hil.bench.model import End
-from hil.loop.values import Layout, SinrMap
+from hil.loop.values import Layout, SinrMap, part_of
 from hil.pictures.views.scene import (
     Scene,
     Waves,
@@ -42,7 +42,7 @@ def field_map(
     """None where there is nothing to map: no model of positions, or no such field at that end."""
     if not scene.has_directions or (end == "transmitter" and quantity == "interferer"):
         return None
-    points_m = _points_m(region, scene.wavelength_m)
+    points_m = _points_m(part_of(region, scene.belief.mapped_m), scene.wavelength_m)
     values = powers_at(scene, layout, end, antenna, points_m, quantity)
     return (
         FieldMap(points_m, decibels(values).reshape(points_m.shape[:-1])) if values.any() else None

@@ -53,7 +53,7 @@ def test_a_pause_of_the_interferer_never_counts_as_a_gain():
 
 def test_a_room_that_changes_within_the_cycle_is_noticed():
     changing = {"simulation.room.diffuse": 3, "simulation.changes.coherence_s": 150}
-    assert said(trial("stepper", SMALL | changing), "room changed")
+    assert said(trial("stepper", changing), "room changed")
 
 
 def test_a_rail_uses_the_model_and_spares_moves():

@@ -143,7 +143,9 @@ class Belief:
     channel_gains: Complexes | None = None  # (receive antennas,): a plane wave's factor on each
     plane_waves: bool = True  # False when the measured field had to be interpolated
     sinr_map: SinrMap | None = None  # where the paths above are only one slice of the band
-    mapped_m: Floats | None = None  # (2, 2): opposite corners, if it holds for only part of a region
+    mapped_m: Floats | None = (
+        None  # (2, 2): opposite corners, if it holds for only part of a region
+    )
 
     @property
     def jammer(self) -> Jammer | None:

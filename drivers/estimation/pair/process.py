@@ -158,9 +158,13 @@ class FieldProcess:
                 np.vdot(own.diffuse, found).real / np.vdot(own.diffuse, expected).real, 0
             )
             if aged.any():  # the moving antenna may show more change than the fixed one did
-                ageing_by = max(ageing_by * np.vdot(aged, found).real / np.vdot(aged, expected).real, 1.0)
+                ageing_by = max(
+                    ageing_by * np.vdot(aged, found).real / np.vdot(aged, expected).real, 1.0
+                )
             jitter = max(jitter * np.trace(found).real / np.trace(expected).real, LEAST_JITTER)
-        diffuse += HUMILITY * min(float(np.mean((left_out - ageing_by * aged.diagonal()).clip(0))), 1.0)
+        diffuse += HUMILITY * min(
+            float(np.mean((left_out - ageing_by * aged.diagonal()).clip(0))), 1.0
+        )
         self._spectrum, self._diffuse, self._jitter = spectrum, diffuse, jitter
         self._precision = precision()
         self._pulls = self._precision @ captures.values

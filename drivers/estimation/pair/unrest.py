@@ -39,7 +39,9 @@ class Unrest:
         change = float(CHANGES[best])
         if change:
             # The likelihood goes by how rough the levels are, and so underrates a smooth drift.
-            change = CAUTION * max(change, float(np.mean([_drift(source, ages_s) for source in sources])))
+            change = CAUTION * max(
+                change, float(np.mean([_drift(source, ages_s) for source in sources]))
+            )
         return cls(float(change), *(tuple(SHARES[column]) for column in picks.T))
 
 

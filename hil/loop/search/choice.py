@@ -15,8 +15,8 @@ from hil.loop.search.referenced import ReferencedSearch
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory
 from hil.loop.values import Settings
-from solver.regions import Box, Ports
 from solver.packing import extent_m
+from solver.regions import Box, Ports
 
 FEWEST_MODELLED = 10  # layouts
 MOST_MAPPED_WL2 = 400  # a map's memory grows with the square of its area, to 1 GB near here

@@ -92,7 +92,9 @@ class PairSearch(ModelledSearch):
         belief = self._portrayal.belief(self.model, sent_w, width_hz)
         if self.setup.calibration or self.setup.bench.signal.synchronised:
             belief = replace(belief, channel_gains=np.ones(2, complex))
-        self.belief = replace(belief, uncertainty_deg=self.settings.uncertainty_deg, mapped_m=self._mapped_m)
+        self.belief = replace(
+            belief, uncertainty_deg=self.settings.uncertainty_deg, mapped_m=self._mapped_m
+        )
         return self._with_map(self.belief)
 
     def estimate(self, fit: Fit) -> Belief:

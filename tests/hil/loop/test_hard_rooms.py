@@ -79,7 +79,7 @@ def test_a_jammed_scene_finds_its_pilot_from_the_interference_alone(shared, tmp_
     (result,) = api.run(with_scene(load_bench("paper"), path), out=tmp_path)
     assert not result.pilot_found_before
     design = json.loads((tmp_path / "design.json").read_text())
-    assert design["worst_case_rate"] > 0.9 * hil.solve(path).worst_case_rate
+    assert design["worst_case_rate"] > 0.9 * hil.solve(hil.load_problem(path)).worst_case_rate
     assert "no pilot" in api.write_report(tmp_path).read_text(encoding="utf-8")
 
 

@@ -4,7 +4,6 @@ import hil
 from hil.bench.load import override
 from tests.hil.loop.truth import trial
 
-
 WIDE = {"signal.carrier_hz": 20e9, "signal.max_offset_ppm": 5}
 BOX = {"rig": "stage", "box_mm": [[-185, -185], [185, 185]]}
 

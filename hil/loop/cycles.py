@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -23,10 +24,13 @@ from hil.loop.events import (
     Subscriber,
 )
 from hil.loop.instrument import Instrument
+from hil.loop.moving.cruise import Request, cruise_of
+from hil.loop.moving.survey import Survey
 from hil.loop.planning import plan_as_measured
 from hil.loop.results import Course, Ledger, is_missed, sinr_db, warnings_of
 from hil.loop.search.base import Search
 from hil.loop.search.choice import choose_search
+from hil.loop.search.pair import PairSearch
 from hil.loop.setup import Setup
 from hil.loop.territory import same_layout
 from hil.loop.values import Action, Beams, Layout, Measurement, Plan, Purpose, Settings
@@ -51,6 +55,7 @@ class Cycles:
     ) -> None:
         self._setup, self._instrument, self._control, self._emit = setup, instrument, control, emit
         self._search = choose_search(setup, settings)
+        self._cruise = cruise_of(setup, instrument, control, emit)
         self._cycle = 0
         self._here = instrument.start
         self._plan: Plan | None = None  # the latest
@@ -151,9 +156,11 @@ class Cycles:
         self._emit(SoundingStarted())
         checks = min(MOST_CHECKS, max(self._left // CAPTURES_PER_CHECK, 1))
         total = max(self._left - checks, 0)
-        done, began = 0, time.monotonic()
-        visited, fitted = [self._here], False
-        while done < total:
+        earlier, began = len(self._taken), time.monotonic()
+        fitted = complete = self._sound_on_the_move(total)
+        visited = [measurement.layout for measurement in self._taken[earlier - 1 :]]
+        done = len(visited) - 1
+        while done < total and not complete:
             rng = np.random.default_rng([self._setup.seed, 7, self._cycle, done])
             choose = search.next_layouts if search.sounded else search.quieter_layouts
             layouts = choose(visited, total - done, rng)
@@ -171,6 +178,15 @@ class Cycles:
             self._estimate("all")
         for notice in search.remarks():
             self._say_once(notice)
+
+    def _sound_on_the_move(self, total: int) -> bool:
+        """Whether that made the whole sounding. What it leaves is done with stops."""
+        search, cruise = self._search, self._cruise
+        if not (cruise and isinstance(search, PairSearch)):
+            return False
+        request = Request(self._plain_beams(), search.settings.power_dbm, self._cycle)
+        survey = Survey(cruise, search, self._emit, self._note, partial(self._estimate, "all"))
+        return survey.run(self._taken[-1], total, request)
 
     def _verify(self, reach: Reach, fit: Fit) -> None:
         """Go where the solver says and measure. While that disagrees, refit and solve again."""
@@ -221,11 +237,14 @@ class Cycles:
         measurement = self._instrument.measure(
             layout, beams, search.settings.power_dbm, self._cycle, purpose, search.lengthening
         )
+        self._note(measurement)
+        return measurement
+
+    def _note(self, measurement: Measurement) -> None:
         self._arrive(measurement.layout)
         self._ledger.note_capture(measurement)
         require_hope(self._setup, self._taken)
-        search.observe(measurement)
-        return measurement
+        self._search.observe(measurement)
 
     def _arrive(self, layout: Layout) -> None:
         if not same_layout(layout, self._here):

@@ -101,3 +101,12 @@ def test_backlash_depends_on_the_side_of_approach():
         world.drive("receiver", 1, np.array([motor_m, 0]))
         stops_m.append(world.now().elements["receiver"][1].points_m[0, 0])
     np.testing.assert_allclose(stops_m, [0.0095, 0.0195, 0.0105])
+
+
+def test_a_capture_in_motion_turns_by_the_doppler_shift():
+    world = world_with()
+    world.set_going("receiver", 1, np.array([6.0, 0.0]))
+    still, going = capture(world)
+    turns = 0.5 * 6.0 / 0.125 * np.arange(SAMPLES) / RATE_HZ  # the wave's cosine along x is 0.5
+    turned = np.unwrap(np.angle(going / still)) / (2 * np.pi)
+    np.testing.assert_allclose(turned - turned[0], turns, atol=0.001)

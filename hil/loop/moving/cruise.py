@@ -73,31 +73,28 @@ class Cruise:
         self._come_to_rest()
 
     @property
-    def pending(self) -> list[Layout]:
-        return [place for line in self._lines for place in line]
+    def pending(self) -> int:
+        return sum(map(len, self._lines))
 
-    def may_begin(self, at_rest: Measurement, longest_step_m: float) -> bool:
+    def may_begin(self, at_rest: Measurement, longest_step_m: float, first_end: Layout) -> bool:
         """From where that was measured, with captures at most so far apart. If not, it says why."""
-        if self.is_trusted:
-            rig = self._instrument.receiver.rigs[0]
-            if why := hindrance(self._setup.bench, self.traveller, rig, at_rest, longest_step_m):
-                self.give_up(why, "info")
         self._corners, self._passed_s = [at_rest.layout], 0.0
-        return self.is_trusted
+        if not self.is_trusted:
+            return False
+        rig = self._instrument.receiver.rigs[0]
+        why = hindrance(self._setup.bench, self.traveller, rig, at_rest, longest_step_m)
+        room_m = self.traveller.leg(at_rest.layout, first_end).length_m
+        if self.lag_s is None and room_m < pass_length_m(self.traveller):
+            why = why or _NO_ROOM
+        return why is None or self.despite(why)
 
-    def has_room(self, end: Layout) -> bool:
-        """For the trial, on the line from the last stop to there."""
-        if self.traveller.leg(self._corners[0], end).length_m < pass_length_m(self.traveller):
-            self.give_up(_NO_ROOM, "info")
-        return self.is_trusted and self.traveller.leg(self._corners[0], end).length_m > 0
-
-    def give_up(self, why: str, level: Literal["info", "warning"] = "warning") -> None:
-        """Stop for every capture from now on, unless the bench file forbids it."""
+    def despite(self, why: str, level: Literal["info", "warning"] = "info") -> bool:
+        """Say once what speaks against moving. True if the bench file insists all the same."""
         if why not in self._told:
             self._told.add(why)
             forced = Notice("warning", f"{why} {_CARRYING_ON}")
             self._emit(forced if self._forced else Notice(level, f"{why} {_STOPPING}"))
-        self.is_trusted = self._forced
+        return self._forced
 
     def try_out(self, place: Layout, end: Layout, request: Request) -> Measurement:
         """Pass a place out and back, on the line to `end`. Then stop there, and compare."""
@@ -113,16 +110,14 @@ class Cruise:
 
         measurement = self._instrument.measure_by(take)
         self._corners = [measurement.layout]
-        if measurement.trial is None:  # a record of a rig that was never tried
-            self.is_trusted = False
-            return measurement
+        assert measurement.trial
         self.lag_s, disagreement = measurement.trial.lag_s, measurement.trial.disagreement
         if measurement.trial.blind:
-            self.give_up(_BLIND.format(self.traveller.rig))
+            self.is_trusted = self.despite(_BLIND.format(self.traveller.rig), "warning")
         elif disagreement is None:
-            self.give_up(_UNHEARD, "info")
+            self.is_trusted = self.despite(_UNHEARD)
         elif disagreement > MOST_DISAGREEMENT:
-            self.give_up(_DISAGREES.format(disagreement))
+            self.is_trusted = self.despite(_DISAGREES.format(disagreement), "warning")
         return measurement
 
     def add_line(self, places: Sequence[Layout]) -> None:
@@ -143,7 +138,7 @@ class Cruise:
             self._corners, self._passed_s = [measurement.layout], 0.0
             self._returns += moving
             if moving and self._returns == MOST_RETURNS:
-                self.give_up(_TOO_MANY_RETURNS)
+                self.is_trusted = self.despite(_TOO_MANY_RETURNS, "warning")
         elif not line:
             self._corners.append(place)
             self._passed_s = 0.0

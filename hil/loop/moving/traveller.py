@@ -15,12 +15,13 @@ from solver.arrays import Floats
 CAPTURE_EVERY_S = 0.15  # to fetch, read and store one takes about half of that
 MOST_SMEAR = 0.12  # of the noise, which is half a decibel
 LEAST_PLAY_M = 0.002
+FAINT = "The pilot needs longer captures than can be made on the move."
 
 
 @dataclass(frozen=True)
 class Traveller:
     antenna: int  # among the receiver's
-    reference: int  # a fixed one
+    reference: int  # the fixed one
     rig: str
     speed_m_s: float
     backlash_m: float
@@ -55,7 +56,7 @@ def traveller_of(bench: Bench) -> Traveller | None:
     movable = [n for n, antenna in enumerate(receivers) if not antenna.fixed]
     if bench.loop.sounding == "stops" or bench.tbs or len(senders) > 1 or not senders[0].fixed:
         return None
-    if len(movable) != 1 or len(receivers) < 2 or receivers[movable[0]].states:
+    if len(movable) != 1 or len(receivers) != 2 or receivers[movable[0]].states:
         return None
     if bench.simulated and not bench.in_process:  # its antenna jumps from read-back to read-back
         return None
@@ -63,7 +64,7 @@ def traveller_of(bench: Bench) -> Traveller | None:
     rig = bench.rigs[name]
     return Traveller(
         antenna=movable[0],
-        reference=int(movable[0] == 0),
+        reference=1 - movable[0],
         rig=name,
         speed_m_s=rig.speed_mm_s / 1000,
         backlash_m=rig.backlash_mm / 1000,
@@ -81,7 +82,7 @@ def hindrance(
     if traveller.least_step_m > longest_step_m:
         return f"The stage is too fast to capture every {1000 * longest_step_m:.3g} mm. {slower}"
     if at_rest.reading is None:
-        return "The pilot needs longer captures than can be made on the move."
+        return FAINT
     # A field that turns steadily by θ during a capture leaves θ²/12 of itself outside its null.
     turn_rad = 2 * np.pi * traveller.speed_m_s * traveller.capture_s / bench.wavelength_m
     powers_w = np.linalg.eigvalsh(at_rest.reading.slices[1]).mean(axis=0)

@@ -155,7 +155,7 @@ class PairSearch(ModelledSearch):
         for choice in np.argsort(-worth_db / seconds, kind="stable"):
             if worth_db[choice] > LEAST_GAIN_DB:
                 layout = self.layout_at(here, self.places_m[choice])
-                if not any(same_layout(layout, other) for other in visited[-self._memory :]):
+                if not any(same_layout(layout, other) for other in visited[-self.memory :]):
                     return [layout]
         return []
 
@@ -205,7 +205,7 @@ class PairSearch(ModelledSearch):
         )
 
     @property
-    def _memory(self) -> int:
+    def memory(self) -> int:
         """How many of the latest places are not worth a second capture."""
         return FIRST_LAYOUTS // 3 if self.model.unrest.change > NOTABLE_CHANGE else 0
 

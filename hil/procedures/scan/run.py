@@ -56,7 +56,7 @@ def _on_the_move(
     if cruise and len(rest) > 1:
         end, place_m = straight_runs(layouts[0], rest)[0][-1], cruise.traveller.place_m
         step_m = math.dist(place_m(layouts[0]), place_m(rest[0]))
-        if cruise.may_begin(first, step_m) and cruise.has_room(end):
+        if cruise.may_begin(first, step_m, end):
             request = Request(session.setup.plain_beams(power_dbm), power_dbm, 0)
             with cruise:
                 yield cruise.try_out(rest[0], end, request)

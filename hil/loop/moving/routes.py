@@ -15,7 +15,9 @@ LEG_STEP_WL = 0.45
 # A ring leaves no place of a square of three wavelengths much over one from a capture.
 RING_WL, RING_SHARE, RING_SIDES = 1.2, 0.8, 7
 RAIL_WL = 1.7  # to either side of the middle
-KNOWN_WL = 0.2  # a place this near a capture is not worth another
+KNOWN_WL = 0.2  # a place this near a capture is not worth another,
+SHARP_GAIN_DB = 0.1  # unless it promises this much, as on the narrow peaks of two interferers
+SAME_WL = 0.02
 LEAST_GAIN_DB = 0.02
 CORNER_WL = 0.4  # what stopping and planning at a leg's end cost, as travel
 
@@ -41,14 +43,15 @@ def sweep(here: Floats, places: Floats, axes: Floats, first_wl: float) -> list[F
     lines: list[Floats] = []
     for corner in np.roll(corners, -first, axis=0):
         start = lines[-1][-1] if lines else here
-        if math.dist(start, corner) > KNOWN_WL / 10:
+        if math.dist(start, corner) > SAME_WL:
             lines.append(line_to(start, corner, STEP_WL))
     return [_unknown(line, np.vstack([here, *lines[:n]])) for n, line in enumerate(lines)]
 
 
 def next_leg(here: Floats, places: Floats, worth_db: Floats, known: Floats) -> Floats | None:
     """The line whose captures promise most for its time. None if no place promises enough."""
-    worth_db = worth_db * (KDTree(known).query(places)[0] > KNOWN_WL)
+    gaps = KDTree(known).query(places)[0]
+    worth_db = worth_db * np.where(worth_db > SHARP_GAIN_DB, gaps > SAME_WL, gaps > KNOWN_WL)
     ends = places[worth_db > LEAST_GAIN_DB]
     if not len(ends):
         return None

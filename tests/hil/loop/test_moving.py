@@ -115,7 +115,7 @@ def unable(monkeypatch):
         (None, {"rigs.stage.speed_mm_s": 400}, "too fast"),
         (
             None,
-            {"interferer.power_dbm": -20, "signal.samples": 8192, "rigs.stage.speed_mm_s": 140},
+            {"interferer.power_dbm": -20, "signal.samples": 65536, "rigs.stage.speed_mm_s": 100},
             "smear",
         ),
     ],

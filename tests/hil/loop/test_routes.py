@@ -30,4 +30,4 @@ def test_a_leg_passes_two_prospects_rather_than_end_at_a_slightly_better_one():
         worth_db[np.linalg.norm(places - at, axis=1).argmin()] = gain_db
     line = routes.next_leg(here, places, worth_db, here[None])
     assert line == pytest.approx(np.array([[0.4, 0], [0.8, 0]]))
-    assert routes.next_leg(here, places, worth_db, np.vstack([line, [0, 0.7]])) is None
+    assert routes.next_leg(here, places, worth_db, np.vstack([line, [0, 0.8]])) is None

@@ -88,7 +88,12 @@ def new_session(
 def resumed_session(folder: Path, on_event: Subscriber) -> Iterator[tuple[Session, Resumption]]:
     header = read_header(folder)
     require_plugins(folder, header.plugins, ("radio", "rig", "method"), log.warning)
-    session = Session(read_bench(folder), seed=header.seed)
+    bench = read_bench(folder)
+    if "sounding" not in bench.loop.model_fields_set and summarise(folder).inherited_cycles:
+        # Its release always stopped, and a run's captures should be of one kind.
+        stopping = bench.loop.model_copy(update={"sounding": "stops"})
+        bench = bench.model_copy(update={"loop": stopping})
+    session = Session(bench, seed=header.seed)
     with Recorder(folder, resume=True) as recorder, session:
         assert recorder.resumption
         session.subscribe(recorder)

@@ -202,6 +202,12 @@ def test_a_cycle_stops_only_to_check(region):
     assert done.best_position_db() - done.true_sinr_db() < 0.6
 
 
+def test_a_narrow_peak_between_two_interferers_is_climbed():
+    done = trial("stepper", QUICK | {"simulation.changes.second_from_cycle": 1}, seed=3)
+    sweep_db = max(map(sinr_db, done.measurements[:22]))
+    assert done.results[0].sinr_after_db > sweep_db + 2
+
+
 @pytest.fixture(scope="module")
 def recorded_on_the_move(tmp_path_factory):
     folder = tmp_path_factory.mktemp("moving")

@@ -47,7 +47,8 @@ def test_an_interferer_that_goes_off_and_on_moves_nothing():
 
 
 def test_a_second_interferer_is_sounded_and_much_of_the_loss_regained():
-    first, second = changing("stepper", 2, second_from_cycle=2).results
+    changes = {"simulation.changes.second_from_cycle": 2, "loop.sounding": "stops"}
+    first, second = trial("stepper", changes, cycles=2).results
     assert second.action == "sounded"
     assert second.sinr_before_db < first.sinr_after_db - 6
     assert second.gain_db > 4

@@ -48,6 +48,7 @@ def test_it_takes_more_cycles_from_where_it_ended_and_may_be_stopped_again(tmp_p
     whole, stopped = (shutil.copytree(FOLDER, tmp_path / name) for name in ("whole", "stopped"))
     events = []
     results = api.resume(whole, cycles=4, on_event=events.append)
+    assert events[0].bench.loop.sounding == "stops"
     _, second, third, _ = (event for event in events if isinstance(event, CycleFinished))
     assert third.before.layout.receiver.positions_m == pytest.approx(
         second.after.layout.receiver.positions_m

@@ -3,17 +3,14 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from hil.bench.load import is_preset, override
 from hil.bench.model import Bench
 from hil.errors import InputError
-from hil.loop.compilation import ensure_compiled
 from hil.loop.events import RunEnded, RunStarted, Subscriber
 from hil.loop.jobs import Job
 from hil.loop.replay import replay_events
-from hil.loop.search.choice import needs_solver
 from hil.loop.values import CycleResult
 from hil.records.folder import read_bench, read_header
 from hil.records.provenance import require_plugins
@@ -147,8 +144,6 @@ def replay_run(
         announce(_ESTIMATED_AFRESH)
     setup = setup_of(bench, read_header(folder).seed)
     changes = {key: getattr(checked, key) for key in asked}
-    if any(needs_solver(setup, replace(s, **changes)) for s in summary.settings_by_cycle.values()):
-        ensure_compiled(announce)
     return replay_events(setup, read_events(folder, iq=True), changes, summary.inherited_cycles)
 
 

@@ -15,7 +15,6 @@ from hil.bench.model import ENDS, Bench, End
 from hil.bench.scene import known_tbs
 from hil.errors import InputError, RunError, StoppedError
 from hil.files.spelling import suggestion
-from hil.loop.compilation import ensure_compiled
 from hil.loop.control import Control
 from hil.loop.cycles import Cycles
 from hil.loop.events import Event, Notice, RunEnded, RunStarted, Subscriber
@@ -28,7 +27,8 @@ from hil.loop.values import Measurement, Settings
 from hil.plugins import HOW_TO_LOAD
 from hil.station.devices import Devices, build_mover, open_devices
 from hil.station.jog import check_jog, jogged, parking_reminders
-from solver.methods import method_names
+from solver.kernels.catalogue import compiling, load
+from solver.methods import kernels_for, method_names
 from solver.problem import Tbs
 
 __all__ = ["Session", "known_tbs", "method_names", "settings_of", "setup_of"]
@@ -169,9 +169,7 @@ class Session:
         """
         with self.working():
             require_usable_method(self.settings.method, "loop.method")
-            if needs_solver(self.setup, self.settings):
-                ensure_compiled(lambda text: self.emit(Notice("info", text)))
-        with self.running(cycles, journal) as instrument:
+        with self.compiling([self.settings.method]), self.running(cycles, journal) as instrument:
             loop = Cycles(self.setup, self.settings, instrument, self.control, self.emit)
             first = loop.inherit(inherited) + 1
             for cycle in range(1, first):
@@ -182,6 +180,16 @@ class Session:
                 settings = self.settings  # another thread may change them
                 instrument.transmitters.interferer_power_dbm = settings.interferer_power_dbm
                 loop.run_one(settings)
+
+    @contextmanager
+    def compiling(self, methods: Iterable[str]) -> Iterator[None]:
+        """Around a job: the kernels that its methods need are compiled while it runs."""
+        solved = [m for m in methods if needs_solver(self.setup, replace(self.settings, method=m))]
+        names = [name for m in solved for name in kernels_for(m, self.setup.tbs is not None)]
+        with compiling(names, lambda text: self.emit(Notice("info", text)), self.control.check):
+            if not self.bench.in_process:  # a real channel would drift during a wait in mid-cycle
+                load(names)
+            yield
 
     @contextmanager
     def running(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from solver.channel import arrival_angles_deg, jammer_covariance, steering
-from solver.problem import Array, GroundUser, Jammer, Paths, Problem, Tbs
+from solver.problem import AerialUser, Array, GroundUser, Jammer, Paths, Problem, Tbs
 from solver.regions import Box, Fixed, Ports, Rail
 from solver.scenarios import Scenario, draw_problem
 
@@ -117,6 +117,23 @@ def odd_problem(seed):
         tbs = Tbs(positions_m, paths(10 ** rng.uniform(-1, 3), receivers=receivers), users, cap_w)
     link = paths(10 ** rng.uniform(-1, 4), receivers=receivers, transmitters=transmitters)
     return Problem(WAVELENGTH_M, lbs, aerial, 1.0, noise_w, link, jammer, tbs)
+
+
+def odd_fleet(seed):
+    """An odd problem with one to three more aerial users, no two alike in anything."""
+    problem, others = odd_problem(seed), []
+    rng = np.random.default_rng([seed, 1])
+    for _ in range(rng.integers(1, 4)):
+        lent = odd_problem(rng.integers(10**6))
+        weighted = {"receivers": len(lent.aerial.regions) * rng.integers(2)}
+        link, from_tbs = (
+            random_paths(
+                rng, rng.integers(1, 7), 10 ** rng.uniform(0, 3) * lent.noise_w, **weighted
+            )
+            for _ in range(2)
+        )
+        others.append(AerialUser(lent.aerial, lent.noise_w, link, lent.jammer, from_tbs))
+    return replace(problem, others=tuple(others))
 
 
 def raster_rates(problem, points_m):

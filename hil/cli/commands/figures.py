@@ -15,8 +15,8 @@ from hil.cli.terminal import (
 )
 
 NAMES_HELP = (
-    "Any of convergence, channel-gain, beampattern, rate-power, rate-region and "
-    "rate-uncertainty. [default: all]"
+    "Any of convergence, channel-gain, beampattern, rate-power, rate-region, "
+    "rate-uncertainty, rate-users and user-beams. [default: all]"
 )
 
 

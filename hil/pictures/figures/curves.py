@@ -49,6 +49,9 @@ RATE_AXES = {
     "rate-uncertainty": RateAxis(
         "uncertainty_deg", "Uncertainty of the jammer's angles, Δ (°)", (0, 2, 4, 6, 8), (0, 4, 8)
     ),
+    "rate-users": RateAxis(
+        "aerial_users", "Aerial users; the rate is the lowest of theirs", (1, 2, 3, 4, 6), (1, 2, 3)
+    ),
 }
 
 

@@ -1,7 +1,8 @@
 """The figures of one draw: channel gain over the receive region, and the beampatterns."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,27 @@ from matplotlib.axes import Axes
 
 from hil.pictures.figures import output
 from hil.pictures.figures.output import Drawing, blank_figure
-from solver.arrays import Floats
+from solver.arrays import Complexes, Floats
 from solver.channel import arrival_cosines, channel, jammer_channel, steering
+from solver.evaluation import aerial_rates
 from solver.links import watts
 from solver.methods import solve
-from solver.problem import Design, Problem
+from solver.problem import AerialUser, Design, Problem
 from solver.scenarios import Scenario, draw_problem
 
 REGION_POINTS = 91
 SKY_POINTS = 161
 PATTERN_FLOOR_DB = -50.0
+SHOWN_AERIAL_USERS = 3
 ARRAYS = {"fpa": "Fixed arrays", "fp-bcd": "Fluid arrays (FP-BCD)"}
 
 _ANTENNA_MARKERS = {"fpa": ("s", "white"), "fp-bcd": ("o", output.VERMILION)}
 _SOURCE_MARKERS = {"LBS": ("*", "white"), "TBS": ("s", output.ORANGE), "jammer": ("X", "red")}
+_USER_MARKERS = {"its user": ("^", "white"), "other users": ("v", output.ORANGE)}
+_GAIN_LABEL = "Gain against all antennas in phase (dB)"
+_PATHS_TITLE = "Direct paths (large) and scattered ones (small)"
+
+Pattern = Callable[[Floats], Floats]  # from (P, 2) direction cosines to gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,14 @@ def jammer_gain(draw: Draw, _method: str, rx_m: Floats) -> Floats:
 def pattern_gain(draw: Draw, method: str, directions: Floats) -> Floats:
     """|vᴴa|², as a fraction of the most that so many antennas can give."""
     design = draw.designs[method]
-    responses = steering(design.aerial_positions_m, directions, draw.problem.wavelength_m)
-    return np.abs(design.combiner.conj() @ responses) ** 2 / len(design.combiner)
+    at = design.aerial_positions_m / draw.problem.wavelength_m
+    return array_gain(at, design.combiner.conj(), directions)
+
+
+def array_gain(positions_wl: Floats, weights: Complexes, directions: Floats) -> Floats:
+    """|weights·a|², as a fraction of the most that so many antennas can give."""
+    most = len(weights) * np.vdot(weights, weights).real
+    return np.abs(weights @ steering(positions_wl, directions, 1.0)) ** 2 / most
 
 
 def channel_gain_drawing(draw: Draw, caption: str) -> Drawing:
@@ -72,14 +86,46 @@ def beampattern_drawing(draw: Draw, caption: str) -> Drawing:
     panels = figure.subplots(1, 2)
     rows: list[tuple[object, ...]] = []
     for axes, method in zip(panels, ARRAYS, strict=True):
-        rows += _pattern_panel(axes, draw, method)
-    figure.colorbar(axes.images[0], ax=panels, label="Gain against all antennas in phase (dB)")
-    title = "Direct paths (large) and scattered ones (small)"
+        title = f"{ARRAYS[method]}: {draw.designs[method].worst_case_rate:.2f} bit/s/Hz"
+        sources = _arrivals(draw.problem.aerials[0], draw.problem.tbs is not None)
+        rows += _pattern_panel(axes, method, partial(pattern_gain, draw, method), sources, title)
+    figure.colorbar(axes.images[0], ax=panels, label=_GAIN_LABEL)
     figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, title=title
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, title=_PATHS_TITLE
     )
     figure.suptitle(caption, fontsize="medium")
     return Drawing(figure, ("method", "point", "u", "v", "gain_db"), rows)
+
+
+def user_beams_drawing(scenario: Scenario, seed: int, caption: str) -> Drawing:
+    """A column for each aerial user: the LBS's beam for it, and below that its own pattern."""
+    problem = draw_problem(replace(scenario, aerial_users=SHOWN_AERIAL_USERS), seed)
+    design, figure = solve(problem, seed=seed), blank_figure(11, 8.2)
+    panels, rates = figure.subplots(2, SHOWN_AERIAL_USERS), aerial_rates(problem, design)
+    rows: list[tuple[object, ...]] = []
+    for u, (user, part) in enumerate(zip(problem.aerials, design.aerials, strict=True)):
+        (above, below), name = panels[:, u], f"user {u + 1}"
+        beam = partial(array_gain, design.lbs_positions_m / problem.wavelength_m, part.lbs_precoder)
+        others = [one.link.departures[:1] for one in problem.aerials if one is not user]
+        toward = {"its user": user.link.departures[:1], "other users": np.concatenate(others)}
+        rows += _sky_map(above, f"LBS to {name}", beam)
+        for kind, directions in toward.items():
+            _mark(above, directions, *_USER_MARKERS[kind], size=90, label=kind)
+            rows += _rows(f"LBS to {name}", kind, directions, _decibels(beam(directions)))
+        share = np.vdot(part.lbs_precoder, part.lbs_precoder).real / problem.lbs_power_w
+        above.set_title(f"The LBS's beam for {name}: {share:.0%} of its power", fontsize="medium")
+        above.set(xlabel="cos(elevation) cos(azimuth)", ylabel="sin(elevation)")
+        at = part.aerial_positions_m / problem.wavelength_m
+        pattern = partial(array_gain, at, part.combiner.conj())
+        title = f"User {u + 1}: {rates[u]:.2f} bit/s/Hz"
+        rows += _pattern_panel(below, name, pattern, _arrivals(user, False), title)
+    figure.colorbar(below.images[0], ax=panels, shrink=0.6, label=_GAIN_LABEL)
+    (first, names), (more, more_names) = (a.get_legend_handles_labels() for a in (above, below))
+    figure.legend(
+        first + more, names + more_names, loc="outside lower center", ncols=4, title=_PATHS_TITLE
+    )
+    figure.suptitle(f"{caption}, by multistart", fontsize="medium")
+    return Drawing(figure, ("panel", "point", "u", "v", "gain_db"), rows)
 
 
 def _gain_panel(
@@ -104,32 +150,36 @@ def _gain_panel(
     axes.set(xlabel="x (λ)", ylabel="y (λ)")
 
 
-def _pattern_panel(axes: Axes, draw: Draw, method: str) -> Iterator[tuple[object, ...]]:
+def _sky_map(axes: Axes, panel: str, gain: Pattern) -> Iterator[tuple[object, ...]]:
     sky = _square(1, SKY_POINTS)
     visible = np.linalg.norm(sky, axis=1) <= 1
-    sky_db = np.where(visible, _decibels(pattern_gain(draw, method, sky)), np.nan)
+    sky_db = np.where(visible, _decibels(gain(sky)), np.nan)
     _show(axes, sky_db, 1, vmin=PATTERN_FLOOR_DB, vmax=0)
-    yield from _rows(method, "map", sky[visible], sky_db[visible])
+    yield from _rows(panel, "map", sky[visible], sky_db[visible])
+
+
+def _pattern_panel(
+    axes: Axes, panel: str, gain: Pattern, sources: dict[str, Floats], title: str
+) -> Iterator[tuple[object, ...]]:
+    yield from _sky_map(axes, panel, gain)
     direct = []
-    for source, arrivals in _arrivals(draw.problem).items():
-        gains_db = _decibels(pattern_gain(draw, method, arrivals))
+    for source, arrivals in sources.items():
+        gains_db = _decibels(gain(arrivals))
         _mark(axes, arrivals[1:], *_SOURCE_MARKERS[source], size=25)
         _mark(axes, arrivals[:1], *_SOURCE_MARKERS[source], size=110, label=source)
         direct.append(f"{source} {gains_db[0]:.1f}".replace("-", "−"))
-        yield from _rows(method, source, arrivals, gains_db)
-    rate = draw.designs[method].worst_case_rate
-    title = f"{ARRAYS[method]}: {rate:.2f} bit/s/Hz\n{', '.join(direct)} dB"
-    axes.set_title(title, fontsize="medium")
+        yield from _rows(panel, source, arrivals, gains_db)
+    axes.set_title(f"{title}\n{', '.join(direct)} dB", fontsize="medium")
     axes.set(xlabel="u = cos(elevation) cos(azimuth)", ylabel="v = cos(elevation) sin(azimuth)")
 
 
-def _arrivals(problem: Problem) -> dict[str, Floats]:
+def _arrivals(user: AerialUser, with_tbs: bool) -> dict[str, Floats]:
     """Each source's paths, the direct one first."""
-    arrivals = {"LBS": problem.link.arrivals}
-    if problem.tbs:
-        arrivals["TBS"] = problem.tbs.to_aerial.arrivals
-    if problem.jammer:
-        arrivals["jammer"] = arrival_cosines(problem.jammer.arrivals_deg)
+    arrivals = {"LBS": user.link.arrivals}
+    if with_tbs:
+        arrivals["TBS"] = user.from_tbs.arrivals
+    if user.jammer:
+        arrivals["jammer"] = arrival_cosines(user.jammer.arrivals_deg)
     return arrivals
 
 

@@ -1,4 +1,4 @@
-"""Every result figure of the paper, redrawn."""
+"""Every result figure of the paper, redrawn, and ours for several aerial users."""
 
 import hashlib
 import json
@@ -25,7 +25,7 @@ from solver.scenarios import SCENARIOS, Scenario
 
 log = logging.getLogger(__name__)
 
-FIGURES = ("convergence", "channel-gain", "beampattern", *curves.RATE_AXES)
+FIGURES = ("convergence", "channel-gain", "beampattern", *curves.RATE_AXES, "user-beams")
 DRAWS, QUICK_DRAWS = 100, 4
 
 ProgressBar = Callable[[str], AbstractContextManager[ShowProgress]]
@@ -83,6 +83,8 @@ def _drawing(name: str, request: Request, pool: Pool) -> Drawing:
     if name in ("channel-gain", "beampattern"):
         draw = maps.channel_gain_drawing if name == "channel-gain" else maps.beampattern_drawing
         return draw(request.first_draw, f"{setting}, seed {seeds[0]}")
+    if name == "user-beams":
+        return maps.user_beams_drawing(scenario, seeds[0], f"{setting}, seed {seeds[0]}")
     caption = f"{setting}: mean of {len(seeds)} draws, with its 95 % interval"
     if name == "convergence":
         plan = curves.convergence_sweep(scenario, seeds)

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from hil.errors import RunError
-from hil.loop.compilation import ensure_compiled
 from hil.loop.events import (
     Captured,
     Chosen,
@@ -47,11 +46,9 @@ def compare(
             taken.append(event.measurement)
 
     require_comparable(session.bench, job.methods)
-    if _needs_solver(session, job):
-        ensure_compiled(lambda text: session.emit(Notice("info", text)))
     session.subscribe(keep)
     try:
-        with session.running(1, journal, job) as instrument:
+        with session.compiling(job.methods), session.running(1, journal, job) as instrument:
             chooser, choices = Chooser(session, instrument, taken), []
             chooser.begin(job.methods)
             for entry, method in enumerate(job.methods):

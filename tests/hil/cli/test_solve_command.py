@@ -130,3 +130,45 @@ def test_fp_bcd_reaches_the_papers_figures(shared):
     (fluid, _), (fixed, known) = (refereed(shared, "authors", m) for m in ("fp-bcd", "fpa"))
     assert fluid >= max(4.32, 1.56 * fixed)
     assert fixed == pytest.approx(known["fixed"], rel=0.03)
+
+
+def write_fleet(path, users, **changes):
+    problem = json.loads(write_problem(path).read_text())
+    aerial = problem.pop("aerial")
+    aerials = [aerial | {"antennas": 2 + u, "noise_dbm": -80 - u} for u in range(users)]
+    path.write_text(
+        json.dumps(problem | {"format": "fluidhil-problem/2", "aerials": aerials} | changes)
+    )
+    return path
+
+
+@pytest.mark.parametrize("users", [1, 3])
+def test_a_list_of_aerial_users_gets_a_list_back(tmp_path, command, users):
+    design = json.loads(command("solve", write_fleet(tmp_path / "a.json", users), "--json").stdout)
+    assert "combiner" not in design
+    assert [len(part["combiner"]) for part in design["aerials"]] == [2, 3, 4][:users]
+    assert set(design["aerials"][0]) == {"aerial_positions_m", "combiner", "lbs_precoder"}
+
+
+def test_a_faulty_list_of_aerial_users_is_named(tmp_path):
+    path = tmp_path / "a.json"
+    aerial = json.loads(write_problem(path).read_text())["aerial"]
+    measured = {"uncertainty_deg": 0, "arrivals_deg": [[0, 0]], "covariance_w": [[[1, 0]]]}
+    for changes, message in [
+        ({"aerials": []}, "aerials: The list is empty"),
+        ({"aerials": None}, "aerials: This key is missing"),
+        ({"aerial": aerial}, "aerial is given too"),
+        ({"aerials": [aerial, aerial | {"from_tbs": None}]}, r"aerials\[1\]\.from_tbs"),
+        ({"aerials": [aerial, aerial | {"antennas": 90}]}, r"aerials\[1\]\.region_m"),
+        ({"jammer": measured}, "each aerial user has its own"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load_problem(write_fleet(path, 2, **changes))
+
+
+def test_the_closed_loop_says_that_it_serves_one_receiver(tmp_path, command):
+    finished = command(
+        "run", "--scene", write_fleet(tmp_path / "a.json", 2), "--out", tmp_path / "run"
+    )
+    assert finished.returncode == 2
+    assert "2 aerial users, and the closed loop serves one receiver" in finished.stderr

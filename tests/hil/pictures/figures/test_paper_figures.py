@@ -18,7 +18,7 @@ def test_every_figure_is_drawn_from_the_solvers_results(tmp_path):
     request = paper.Request(tmp_path, "released", range(4, 6), ("fpa", "fp-bcd"), quick=True)
     in_process = Pool(1, lambda job: lambda: run_job(job))
     drawn = list(paper.draw_figures(paper.FIGURES, request, in_process))
-    assert len(drawn) == 6
+    assert len(drawn) == 8
     for png, pdf, _ in drawn:
         assert png.read_bytes().startswith(b"\x89PNG") and pdf.read_bytes().startswith(b"%PDF")
 
@@ -37,6 +37,13 @@ def test_every_figure_is_drawn_from_the_solvers_results(tmp_path):
     assert plotted("rate-power", lbs_power_dbm=10) == final
     assert plotted("rate-region", region_wavelengths=3) == final
     assert plotted("rate-uncertainty", uncertainty_deg=4) == final
+    assert plotted("rate-users", aerial_users=1) == final
+    assert 0 < plotted("rate-users", aerial_users=3) < plotted("rate-users", aerial_users=2)
+    marked = {}
+    for row in read_rows(tmp_path / "user-beams.csv"):
+        marked.setdefault(row["point"], []).append(float(row["gain_db"]))
+    assert np.mean(marked["its user"]) > np.mean(marked["other users"]) + 6
+    assert np.mean(marked["LBS"][::8]) > np.mean(marked["jammer"][::8]) + 10  # the direct paths
     second = pytest.approx(np.mean([design.history[1] for design in designs]))
     assert plotted("convergence", lbs_power_dbm=10, uncertainty_deg=4, iteration=2) == second
 

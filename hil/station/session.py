@@ -169,7 +169,8 @@ class Session:
         """
         with self.working():
             require_usable_method(self.settings.method, "loop.method")
-        with self.compiling([self.settings.method]), self.running(cycles, journal) as instrument:
+        solved = [self.settings.method] if needs_solver(self.setup, self.settings) else []
+        with self.compiling(solved), self.running(cycles, journal) as instrument:
             loop = Cycles(self.setup, self.settings, instrument, self.control, self.emit)
             first = loop.inherit(inherited) + 1
             for cycle in range(1, first):
@@ -183,9 +184,8 @@ class Session:
 
     @contextmanager
     def compiling(self, methods: Iterable[str]) -> Iterator[None]:
-        """Around a job: the kernels that its methods need are compiled while it runs."""
-        solved = [m for m in methods if needs_solver(self.setup, replace(self.settings, method=m))]
-        names = [name for m in solved for name in kernels_for(m, self.setup.tbs is not None)]
+        """Around a job: the kernels that those methods need are compiled while it runs."""
+        names = [name for m in methods for name in kernels_for(m, self.setup.tbs is not None)]
         with compiling(names, lambda text: self.emit(Notice("info", text)), self.control.check):
             if not self.bench.in_process:  # a real channel would drift during a wait in mid-cycle
                 load(names)

@@ -48,7 +48,10 @@ def compare(
     require_comparable(session.bench, job.methods)
     session.subscribe(keep)
     try:
-        with session.compiling(job.methods), session.running(1, journal, job) as instrument:
+        with (
+            session.compiling(_solved_methods(session, job)),
+            session.running(1, journal, job) as instrument,
+        ):
             chooser, choices = Chooser(session, instrument, taken), []
             chooser.begin(job.methods)
             for entry, method in enumerate(job.methods):
@@ -67,11 +70,12 @@ def compare(
     return results
 
 
-def _needs_solver(session: Session, job: ComparisonJob) -> bool:
+def _solved_methods(session: Session, job: ComparisonJob) -> list[str]:
+    """Those that go to the solver. `fpa` stands for the beams alone."""
     setup, settings = session.setup, session.settings
-    planned = (replace(settings, method=name) for name in filter(needs_model, job.methods))
-    forms_beams = setup.plain_beams(settings.power_dbm) is None
-    return forms_beams or any(needs_solver(setup, each) for each in planned)
+    planned = filter(needs_model, job.methods)
+    solved = [name for name in planned if needs_solver(setup, replace(settings, method=name))]
+    return solved + ["fpa"] * (setup.plain_beams(settings.power_dbm) is None)
 
 
 class _Rounds:

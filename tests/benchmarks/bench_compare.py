@@ -30,10 +30,10 @@ def figures(rooms=(False, True), first_seed=1000):
     for drifting in rooms:
         held, held_paired, widths_db, wins = [], [], [], []
         for number, path in zip(range(COMPARISONS), itertools.cycle(paths), strict=False):
-            coherence_s = COHERENCES_S[number // len(paths) % 3] if drifting else ""
-            bench = with_options(
-                load_bench("stepper"), path, [f"simulation.changes.coherence_s={coherence_s}"]
-            )
+            # Drift swamps a capture's own noise, so shorter captures do there.
+            drift = f"simulation.changes.coherence_s={COHERENCES_S[number % 3]}"
+            settings = [drift, "signal.samples=4096"] * drifting
+            bench = with_options(load_bench("stepper"), path, settings)
             methods = QUICK if number % SEARCH_EVERY else WITH_SEARCH
             lines, truths_db = compared(bench, methods, first_seed + number)
             if not drifting:

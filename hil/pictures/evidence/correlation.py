@@ -145,4 +145,6 @@ def _exhibit(
         "is for equal waves from all round, within the antenna's plane (J₀) or in space (sinc). "
         "A direct path makes the correlation differ from both."
     )
+    if origin.predicted:
+        caption += " A model of few soundings leans towards theory, so only a scan can test it."
     return Exhibit("correlation", caption, drawing(figure_of(axes), columns))

@@ -108,7 +108,7 @@ def series_style(number: int, *, joined: bool = True) -> dict[str, Any]:
 def legend_below(axes: Axes, entries: Mapping[str, Artist], columns: int = 3) -> None:
     """Where it hides no point. The names may be a user's own."""
     longest = max(map(len, entries), default=1)
-    columns = max(1, min(columns, LETTERS_IN_A_LINE // (longest + 7)))
+    columns = max(1, min(columns, LETTERS_IN_A_LINE // (longest + 11)))
     columns = -(-len(entries) // -(-len(entries) // columns))  # rows that are as even as can be
     blanks = [" "] * len(entries)
     legend = figure_of(axes).legend(

@@ -32,7 +32,7 @@ MOST_CELLS = 2500  # beyond this a map is drawn by its contours, to keep the fil
 QUANTITIES = {
     levels.SINR: ("sinr", "SINR", "dB"),
     levels.WANTED: ("wanted", "Wanted power", "dBm"),
-    levels.INTERFERENCE: ("interference", "Interference and noise", "dBm"),
+    levels.INTERFERENCE: ("interference", "Interference + noise", "dBm"),
 }
 
 
@@ -180,7 +180,7 @@ def _profiles(
 ) -> Figure:
     """Along a rail."""
     start_mm, along = raster_mm[0, 0], raster_mm[0, -1] - raster_mm[0, 0]
-    figure = column_figure(2.4 if len(layers) == 1 else 3.2, record.origin, *notes)
+    figure = column_figure(2.4 if len(layers) == 1 else 3.4, record.origin, *notes)
     ratios = [2.2, 1][: len(layers)]
     panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     lines = []

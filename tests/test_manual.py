@@ -1,20 +1,16 @@
-"""The manual's examples run as printed. The lab guide's run against the emulators, elsewhere."""
+"""Every code block of the manual runs as printed, here or in the test named for its page."""
 
 import re
+import runpy
 import shlex
-import subprocess
-import sys
+import tomllib
 from pathlib import Path
-from typing import get_args
 
 import pytest
-import typer
-from pydantic import BaseModel
 
 import hil
-from hil.cli.app import build_app
 from tests.hil.loop.truth import trial
-from tests.support import fluidhil, json_lines
+from tests.support import json_lines
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -22,49 +18,82 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
 
+NEED_MORE_THAN_A_SHELL = {
+    "lab-guide.md": "hil/procedures/test_lab_guide.py",
+    "evidence.md": "hil/procedures/test_evidence_page.py",
+    "app.md": "gui/test_main.py",
+}
+NOT_CODE = {"text", "mermaid"}
+SAVED = r"as `(\S+)`:\n\n```\w+\n(.*?)^```"
+
 
 def blocks(page, *languages):
     return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", PAGES[page], re.M | re.S)
 
 
 def commands(page):
-    """Without the synopses, which show their optional parts in brackets."""
-    text = "".join(blocks(page, "sh")).replace("\\\n", " ")
-    lines = re.findall(r"^fluidhil (.*)", text, re.M)
-    return [shlex.split(line, comments=True) for line in lines if "[" not in line]
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """Like the top of a clone."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_block_is_of_a_kind_that_is_tested(page):
+    languages = set(re.findall(r"^ *```(.*)", PAGES[page], re.M)[::2])
+    assert languages <= NOT_CODE | {"sh", "python", "toml", "json", "csv"}
+    for text in blocks(page, "toml"):
+        assert tomllib.loads(text)
+    if page in NEED_MORE_THAN_A_SHELL:
+        assert page in (ROOT / "tests" / NEED_MORE_THAN_A_SHELL[page]).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
-def test_python_examples_run(page, tmp_path):
-    for number, code in enumerate(blocks(page, "python")):
-        script = tmp_path / f"test_example_{number}.py"
-        script.write_text(code, encoding="utf-8")
-        runner = ["-m", "pytest"] if "def test_" in code else []
-        done = subprocess.run(
-            [sys.executable, *runner, script], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
+def test_python_examples_run(page, folder, forget_plugins):
+    for code in blocks(page, "python"):
+        (folder / "example.py").write_text(code, encoding="utf-8")
+        for name, test in runpy.run_path("example.py", run_name="__main__").items():
+            if name.startswith("test_"):
+                test()
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "commands.md", "measurements.md", "runs.md", "sweeps.md"]
+    "page", [page for page in PAGES if commands(page) and page not in NEED_MORE_THAN_A_SHELL]
 )
-def test_commands_run_in_the_order_printed(page, tmp_path):
-    for name, text in re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)^```", PAGES[page], re.M | re.S):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-    local = [arguments for arguments in commands(page) if "--scheduler" not in arguments]
-    assert local
-    for arguments in local:
-        done = fluidhil(*arguments, cwd=tmp_path)
-        assert done.returncode == 0, (arguments, done.stderr)
+def test_commands_run_in_the_order_printed(page, folder, command):
+    for name, text in re.findall(SAVED, PAGES[page], re.M | re.S):
+        (folder / name).write_text(text, encoding="utf-8")
+    if "own_field.py" in PAGES[page]:
+        runpy.run_path("examples/own_field.py")["measure"](folder)
+    for program, *arguments in commands(page):
+        if program == "make":
+            assert f"make {arguments[0]}\n" in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+        else:
+            done = command(*arguments)
+            assert (program, done.returncode) == ("fluidhil", 0), (arguments, done.stderr)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_every_command_shown_takes_the_options_shown(page):
-    known = typer.main.get_command(build_app()).commands
-    for name, *arguments in commands(page):
-        options = {flag for parameter in known[name].params for flag in parameter.opts}
-        assert {word for word in arguments if word.startswith("--")} <= options
+def test_the_packages_named_for_the_app_are_those_that_ci_installs():
+    (line,) = (words for words in commands("app.md") if "apt-get" in words)
+    installed = (ROOT / ".ci" / "system-packages").read_text(encoding="utf-8")
+    assert set(line[3:]) == set(re.search(r"packages=\(([^)]*)\)", installed)[1].split())
+
+
+def test_the_example_radio_is_a_valid_table():
+    (table,) = blocks("soapy.md", "toml")
+    radio = tomllib.loads(table)["radios"]["receiver"]
+    every = {
+        f"radios.{name}": radio | {"uri": f"{radio['uri']}{n}"}
+        for n, name in enumerate(("receiver", "source", "jammer"))
+    }
+    real = every | {"rigs.stage.driver": "grbl", "rigs.stage.port": "tty"}
+    assert hil.load_bench("stepper", real).radios["receiver"].driver == "soapy"
 
 
 def test_the_example_bench_finds_the_best_place_on_its_rail(tmp_path):
@@ -73,29 +102,22 @@ def test_the_example_bench_finds_the_best_place_on_its_rail(tmp_path):
     assert done.true_sinr_db() > done.best_position_db() - 1
 
 
-def test_the_example_problem_solves(tmp_path):
+def test_the_example_problem_solves(tmp_path, command):
     (tmp_path / "link.json").write_text(blocks("input-files.md", "json")[0], encoding="utf-8")
-    (design,) = json_lines(fluidhil("solve", tmp_path / "link.json", "--json"))
+    (design,) = json_lines(command("solve", tmp_path / "link.json", "--json"))
     assert design["worst_case_rate"] > 1
 
 
-def keys_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        for key, field in annotation.model_fields.items():
-            yield key
-            yield from keys_of(field.annotation)
-    for inner in get_args(annotation):
-        yield from keys_of(inner)
+def test_the_references_are_those_that_make_docs_writes():
+    for page, text in runpy.run_path(str(ROOT / "docs" / "references.py"))["pages"]().items():
+        assert page.read_text(encoding="utf-8") == text, "Run `make docs`."
+        assert not re.findall(r"^.*\|  \|$", text, re.M), "These need a description."
 
 
-def test_every_key_of_a_bench_file_is_described():
-    described = set(
-        re.findall(
-            r"\w+",
-            " ".join(re.findall(r"`([^`\n]+)`", PAGES["bench-file.md"] + PAGES["simulator.md"])),
-        )
-    )
-    assert set(keys_of(hil.Bench)) - described == set()
+def test_the_architecture_page_draws_the_folders_of_hil():
+    (drawing,) = blocks("architecture.md", "mermaid")
+    folders = {path.parent.name for path in (ROOT / "hil").glob("*/__init__.py")}
+    assert set(re.findall(r"(\w+)\[", drawing)) == folders
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -1,10 +1,12 @@
 import os
+import re
 import select
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -41,7 +43,9 @@ def display():
 
 
 def test_a_real_window_runs_at_once_and_ends_cleanly_on_a_signal(command, display, tmp_path):
-    with command("gui.main", "pixel", "--start", DISPLAY=display, QT_QPA_PLATFORM="xcb") as app:
+    manual = (Path(__file__).parents[2] / "docs/reference/app.md").read_text(encoding="utf-8")
+    arguments = re.search(r"^fluidhil-gui (.*)", manual, re.MULTILINE)[1].split()
+    with command("gui.main", *arguments, DISPLAY=display, QT_QPA_PLATFORM="xcb") as app:
         try:
             while not list(tmp_path.glob("runs/*/**/*.sigmf-data")):
                 assert app.poll() is None, app.stderr.read()

@@ -12,7 +12,7 @@ MAX_LINES_SHOWN = 100
 
 
 def sweep(
-    file: Annotated[Path, typer.Argument(metavar="SWEEP.toml")],
+    file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="The file of trials.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="[default: SWEEP-results, beside the file]")
     ] = None,

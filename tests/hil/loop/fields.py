@@ -32,10 +32,10 @@ def refereed_field(shared, path):
     return module.Field(path)
 
 
-def score(shared, path, changes=None, seed=0, truth_path=None):
+def score(shared, path, changes=None, seed=0):
     done = trial("stepper", {"simulation.field": str(path)} | (changes or {}), seed=seed)
     (result,), first = done.results, done.of(Solved)[0].plan
-    field = refereed_field(shared, truth_path or path)
+    field = refereed_field(shared, path)
     truth = field.judge(*result.receiver_positions_m[1])
     first_db = field.sinr_db(*first.layout.receiver.positions_m[1, :, None]).item()
     return Score(
@@ -63,4 +63,4 @@ def faded(path, folder, under_db=40):
 def short_at_the_end_db(path, changes, seed=0):
     """In a room that changes, only the simulator knows the field at that moment."""
     done = trial("stepper", {"simulation.field": str(path)} | changes, seed=seed)
-    return done.best_position_db() - done.true_sinr_db(), done.results[0]
+    return done.best_position_db() - done.true_sinr_db()

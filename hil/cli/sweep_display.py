@@ -13,7 +13,7 @@ from rich.table import Table
 
 from hil.cli.run_display import RunDisplay
 from hil.cli.terminal import notices
-from hil.loop.events import Event, Progress, RunEnded
+from hil.loop.events import CycleStarted, Event, Progress, RunEnded, RunStarted
 from hil.studies.campaign import Campaign, nobody_answered, pause_text
 from hil.studies.plan import Sweep
 from hil.studies.results import grid_cell
@@ -44,7 +44,10 @@ def campaign_display() -> Iterator[Campaign]:
     """Each trial's progress and warnings, and the pauses. Its results go only to the table."""
 
     def show(event: Event) -> None:
-        if isinstance(event, Progress) or getattr(event, "level", "") == "warning":
+        if (
+            isinstance(event, RunStarted | CycleStarted | Progress)
+            or getattr(event, "level", "") == "warning"
+        ):
             display(event)
         elif isinstance(event, RunEnded):
             display.clear()

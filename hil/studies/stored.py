@@ -73,12 +73,15 @@ def read_trials(folder: Path) -> Trials:
     if not {*description["grid"], "method", "seed", "status"} <= set(header):
         raise InputError(folder, "Its description is damaged.", "Use another copy.")
     text = path.read_bytes().decode("utf-8-sig", errors="replace") if path.is_file() else ""
-    lines = [line for line in text.partition("\0")[0].splitlines(True) if line.endswith("\n")]
-    for number, cells in enumerate(csv.reader(lines), 1):
+    text = text.partition("\0")[0]
+    lines = [cells for cells in csv.reader(text.splitlines()) if any(cells)]
+    if lines and not text.endswith("\n") and len(lines[-1]) < len(header):
+        lines.pop()
+    figures = [key for key in header[header.index("status") :] if key not in TEXT_COLUMNS]
+    for number, cells in enumerate(lines, 1):
         row = {key: _typed(key, cell) for key, cell in zip(header, cells, strict=False)}
-        figures = header[header.index("status") + 1 :]
-        numbers = all(not isinstance(row.get(k), str) for k in figures if k not in TEXT_COLUMNS)
-        if not (cells == header if number == 1 else len(cells) == len(header) and numbers):
+        sound = len(cells) == len(header) and not any(isinstance(row[key], str) for key in figures)
+        if not (cells == header if number == 1 else sound):
             cause = "It was changed after the sweep wrote it."
             raise InputError(f"{path}: line {number}", cause, "Use another copy.")
         rows += [row] * (number > 1)

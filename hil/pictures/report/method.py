@@ -36,8 +36,13 @@ def record_method(record: Record) -> str:
 
 def sweep_method(trials: Trials) -> str:
     stored, sentences = trials.description, list[str]()
-    if bench := _stored_bench(trials):
-        sentences += _bench(bench, trials.simulated)
+    on_bench = "radios" in stored["settings"]
+    if on_bench:
+        try:
+            sentences += _bench(parse_bench(stored["settings"], "sweep.json"), trials.simulated)
+        except InputError:  # it names a file or a plugin that is not here
+            sentences += ["All results are simulated."] * trials.simulated
+            sentences += ["The bench's settings are in sweep.json.", SINR]
     else:
         settings = (
             f"{key} = {value}" for key, value in stored["settings"].items() if value is not None
@@ -56,7 +61,7 @@ def sweep_method(trials: Trials) -> str:
         sentences.append(f"The method{verb} {_listed(stored['methods'])}.")
         sentences += [
             f"The loop ran {stored.get('steps')} cycle(s), and the last is drawn."
-        ] * bool(bench)
+        ] * on_bench
     if (seeds := len(trials.values("seed"))) > 1:
         sentences.append(
             f"Each point was tried with {seeds} seeds. The figures give the mean over the trials "
@@ -76,18 +81,6 @@ def antennas_text(antennas: Iterable[AntennaConfig]) -> Iterator[str]:
             assert antenna.at_mm
             kind = f"fixed at {_point(antenna.at_mm)} mm"
         yield f"{antenna.count} {kind}"
-
-
-def _stored_bench(trials: Trials) -> Bench | None:
-    settings = trials.description["settings"]
-    if "radios" not in settings:
-        return None
-    try:
-        return parse_bench(settings, "sweep.json")
-    except InputError as error:
-        raise InputError(
-            error.source, error.cause, "Load any plugin that the sweep used."
-        ) from None
 
 
 def _bench(bench: Bench, simulated: bool) -> Iterator[str]:

@@ -2,8 +2,10 @@
 
 import csv
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -45,14 +47,13 @@ class Trials:
     @cached_property
     def last_steps(self) -> list[Row]:
         """Each trial's last cycle, with the bench time of all its cycles."""
-        last, spent_s = self.description.get("steps", 1), 0.0
-        if not self.rows or "cycle" not in self.rows[0] or not self.description:
+        if not (self.rows and self.description and "cycle" in self.rows[0]):
             return self.rows
-        rows = []
+        trial_of, spent_s = itemgetter(*self.grid, "method", "seed"), defaultdict[Any, float](float)
         for row in self.rows:
-            spent_s = spent_s * (row["cycle"] != 1) + (row.get("bench_seconds") or 0.0)
-            rows += [row | {"bench_seconds": spent_s}] * (row["cycle"] == last)
-        return rows
+            spent_s[trial_of(row)] += row.get("bench_seconds") or 0.0
+        last = (row for row in self.rows if row["cycle"] == self.description["steps"])
+        return [row | {"bench_seconds": spent_s[trial_of(row)]} for row in last]
 
 
 def require_results(folder: Path) -> None:

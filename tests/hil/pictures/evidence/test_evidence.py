@@ -132,6 +132,15 @@ def test_curves_say_what_was_left_out_and_keep_users_text_as_text():
     assert "_&lt;script&gt;" in drawn and "<script" not in drawn
 
 
+def test_a_trial_of_several_cycles_counts_once_with_all_its_time():
+    keys = ("seed", "cycle", "gain_over_typical_db", "bench_seconds")
+    cells = [(0, 2, 4.0, 1.0), (1, 1, 0.0, 50.0), (0, 1, 0.0, 30.0), (1, 2, 6.0, 3.0)]
+    rows = [dict(zip(keys, each, strict=True), method="fpa", status="ok") for each in cells]
+    (pace,) = curves.curve_exhibits(Trials((), rows, True, {"steps": 2}))
+    shown = columns(pace)
+    assert (shown["simulated_gain_db"], shown["simulated_bench_seconds"]) == (5, 42)
+
+
 def test_comparisons_of_one_bench_at_several_powers_make_a_curve(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.pictures.evidence.plot.record_exhibits", lambda *_: ())
     lines = []

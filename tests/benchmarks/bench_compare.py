@@ -53,6 +53,11 @@ def figures(rooms=(False, True), first_seed=1000):
             yield Figure(
                 "The same, which must not be too many", 100 * np.mean(found), "%", ("<=", 99)
             )
+        for place, coherence_s in enumerate(COHERENCES_S if drifting else ()):
+            share = np.reshape(held, (COMPARISONS, -1))[place :: len(COHERENCES_S)].mean()
+            yield Figure(
+                f"Of the SINRs, with a coherence time of {coherence_s} s", 100 * share, "%"
+            )
         target = None if drifting else ("<", 0.6)
         yield Figure(f"Their median width, {room}", np.median(widths_db), "dB", target)
         title = f"A method called better or worse than itself, {room}"

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hil.cli.terminal import JsonFlag, SchedulerOption, WorkersOption, notices, print_json, results
-from hil.errors import RunError
+from hil.errors import InputError, RunError
 
 MAX_LINES_SHOWN = 100
 
@@ -38,7 +38,12 @@ def sweep(
         open_runner(plan, workers, scheduler, campaign) as runner,
         progress_bar(file.name, lines=plan.is_campaign) as progress,
     ):
-        table = carry_out(plan, folder, runner, progress)
+        try:
+            table = carry_out(plan, folder, runner, progress)
+        except BaseException as error:
+            if not isinstance(error, InputError):
+                notices.print("What was finished is kept. To carry on, give the same command.")
+            raise
     if as_json:
         for line in summarise(plan, table):
             print_json(line)

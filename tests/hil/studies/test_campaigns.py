@@ -94,6 +94,7 @@ def test_nothing_is_measured_until_somebody_confirms(tmp_path, command, monkeypa
     monkeypatch.setattr(sys, "stdin", io.StringIO())
     finished = command("sweep", path)
     assert finished.returncode == 1 and "Nobody confirmed '=door'" in finished.stderr
+    assert "give the same command" in finished.stderr
     assert not (tmp_path / "s-results/trials").exists()
     with pytest.raises(RunError, match="Nobody confirmed"):
         hil.run_sweep(path, tmp_path / "s-results")

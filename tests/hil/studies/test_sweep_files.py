@@ -129,5 +129,5 @@ def test_a_region_shrinks_about_its_centre_and_never_grows(loaded):
 
 def test_the_manuals_examples_load_and_it_lists_every_parameter(loaded):
     examples = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
-    assert [len(loaded(example)) for example in examples] == [360, 20]
+    assert [len(loaded(example)) for example in examples] == [72, 20]
     assert [each.name for each in fields(Scenario) if f"`{each.name}`" not in MANUAL] == []

@@ -157,7 +157,8 @@ class Cycles:
         checks = min(MOST_CHECKS, max(self._left // CAPTURES_PER_CHECK, 1))
         total = max(self._left - checks, 0)
         earlier, began = len(self._taken), time.monotonic()
-        fitted = complete = self._sound_on_the_move(total)
+        # On the move a capture costs no time, and helps more than a third check would.
+        fitted = complete = self._sound_on_the_move(total + (checks == MOST_CHECKS))
         visited = [measurement.layout for measurement in self._taken[earlier - 1 :]]
         done = len(visited) - 1
         while done < total and not complete:

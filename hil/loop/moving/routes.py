@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from solver.arrays import Floats
 
 STEP_WL = 0.41  # captures over half a wavelength apart would miss part of a field
-LEG_STEP_WL = 0.45
+LEG_STEP_WL = 0.35
 # A ring leaves no place of a square of three wavelengths much over one from a capture.
 RING_WL, RING_SHARE, RING_SIDES = 1.2, 0.8, 7
 RAIL_WL = 1.7  # to either side of the middle

@@ -26,8 +26,8 @@ def test_a_sweep_keeps_to_the_region_in_straight_lines(width, height, across, up
 def test_a_leg_passes_two_prospects_rather_than_end_at_a_slightly_better_one():
     places = Box((-2, -2), (2, 2)).grid(0.1)
     worth_db, here = np.zeros(len(places)), np.zeros(2)
-    for at, gain_db in (((0.4, 0), 0.2), ((0.8, 0), 0.3), ((0, 0.8), 0.35)):
+    for at, gain_db in (((0.3, 0), 0.2), ((0.6, 0), 0.3), ((0, 0.6), 0.35)):
         worth_db[np.linalg.norm(places - at, axis=1).argmin()] = gain_db
     line = routes.next_leg(here, places, worth_db, here[None])
-    assert line == pytest.approx(np.array([[0.4, 0], [0.8, 0]]))
-    assert routes.next_leg(here, places, worth_db, np.vstack([line, [0, 0.8]])) is None
+    assert line == pytest.approx(np.array([[0.3, 0], [0.6, 0]]))
+    assert routes.next_leg(here, places, worth_db, np.vstack([line, [0, 0.6]])) is None

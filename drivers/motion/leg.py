@@ -59,9 +59,10 @@ class Leg:
         return self.arrived or self._times_s[-1] - lag_s >= self._since_s(time_s)
 
     def is_unseen_at(self, time_s: float, lag_s: float) -> bool:
-        """Whether it has been under way so long with no read-back that the rig gives none."""
-        due = self.arrived or self._since_s(time_s) - lag_s > SILENT_S
-        return due and self.duration_s > SILENT_S and not self.sightings
+        """Whether the rig has said nothing for so long that the known motion is a mere guess."""
+        if self.arrived:
+            return self.duration_s > SILENT_S and not self.sightings
+        return self._since_s(time_s) - max(self._times_s[-1], lag_s) > SILENT_S
 
     def progress_s(self, time_s: float, lag_s: float) -> float:
         """Between read-backs as they say, and after the last as the known motion would go on.

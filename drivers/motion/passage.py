@@ -10,7 +10,7 @@ from solver.arrays import Floats
 
 LONGEST_WAIT_S = 0.1  # between checks for a stop
 ON_TIME_S = 0.5e-6
-NEXT_READ_BACK_S = 0.3  # it is given this long, before the known motion stands in
+NEXT_READ_BACK_S = 0.6  # it is given this long, before the known motion stands in
 SPARE_S = 0.05  # kept in hand before the next place
 
 
@@ -35,7 +35,7 @@ class Passage:
 
     @property
     def is_blind(self) -> bool:
-        """Whether the rig has gone a long leg without saying where it was."""
+        """Whether the rig has lately gone a long way without saying where it was."""
         return any(leg.is_unseen_at(self.now_s(), self.lag_s) for leg in self._legs[-2:])
 
     @property

@@ -78,7 +78,7 @@ class Cruise:
 
     def may_begin(self, at_rest: Measurement, longest_step_m: float, first_end: Layout) -> bool:
         """From where that was measured, with captures at most so far apart. If not, it says why."""
-        self._corners, self._passed_s = [at_rest.layout], 0.0
+        self._corners, self._passed_s, self._returns = [at_rest.layout], 0.0, 0
         if not self.is_trusted:
             return False
         rig = self._instrument.receiver.rigs[0]

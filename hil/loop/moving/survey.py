@@ -69,7 +69,7 @@ class Survey:
         lines = [self._layouts(line_wl) for line_wl in lines_wl]
         if not (lines and cruise.may_begin(at_rest, routes.STEP_WL * wavelength_m, lines[0][-1])):
             return []
-        if self._search.lengthening > 1 and not cruise.despite(FAINT):
+        if not self._search.sounded or (self._search.lengthening > 1 and not cruise.despite(FAINT)):
             return []
         if (count := sum(map(len, lines))) > self._total:
             if not (cruise.despite(_FEW.format(count)) and self._total >= len(lines)):

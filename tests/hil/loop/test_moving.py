@@ -153,6 +153,16 @@ def test_a_place_that_was_overrun_is_taken_at_rest_and_three_end_the_moving():
     assert places_m[0] == pytest.approx(places_m[1], abs=0.001)
 
 
+def test_a_capture_is_not_placed_by_guess_when_the_read_backs_break_off(monkeypatch):
+    def break_off(_, event):
+        if isinstance(event, Captured) and event.measurement.index == 4:
+            mute(monkeypatch)
+
+    taken, notices = scanned(subscriber=break_off)
+    assert [m.index for m in in_motion(taken)] == [2, 3, 4]
+    assert "taken again at rest" in notices[0]
+
+
 def test_no_capture_on_the_move_falls_between_bursts():
     bursts = {"simulation.changes.interferer_duty": 0.33, "simulation.changes.burst_s": 0.03}
     taken, _ = scanned(bursts)

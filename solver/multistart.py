@@ -33,21 +33,22 @@ class Wave(NamedTuple):
     # No wave follows if the median start has reached this share of the best rate,
     enough: float
     jamming: float  # and less jamming than this is beyond the array's nulls
+    finalists: int = 0  # of the scouts' results, the best few are polished further
 
 
-QUICK, ROUGH = Effort(10, 1e-4), Effort(60, 1e-4)
+QUICK, HEAT, ROUGH = Effort(10, 1e-4), Effort(24, 1e-4), Effort(60, 1e-4)
 FINE, FINEST = Effort(100, 4e-5), Effort(200, 5e-6)
 WAVES = (
     Wave(2, 10, 1, QUICK, 0.90, 5.0),
     Wave(2, 16, 1, ROUGH, 0.85, 10.0),
-    Wave(8, 16, 2, ROUGH, 0.85, 30.0),
-    Wave(16, 20, 2, ROUGH, 0.90, np.inf),
-    Wave(24, 20, 2, ROUGH, 0.0, 0.0),
+    Wave(8, 16, 2, HEAT, 0.85, 30.0, finalists=2),
+    Wave(16, 20, 2, HEAT, 0.90, np.inf, finalists=3),
+    Wave(24, 20, 2, HEAT, 0.0, 0.0, finalists=4),
 )
 # With one movable antenna, a scout's bans take it from each peak to the next.
 LONE_WAVES = (Wave(1, 20, 8, ROUGH, 0.9, 1.0), *[Wave(1, 64, 32, ROUGH, 0.9, np.inf)] * 2)
 # Several users come from searches of their own, and most of what is left is won by polishing.
-SHARED_WAVES = (Wave(2, 4, 1, Effort(20, 1e-3), 0.0, np.inf),)
+SHARED_WAVES = (Wave(4, 2, 1, HEAT, 0.0, np.inf, finalists=1),)
 PITCHES = (1 / 4, 1 / 6)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
 HARD_PITCHES = (1 / 4, 1 / 8)  # once the first wave has not settled it
 LONE_PITCHES = (1 / 12, 1 / 12)
@@ -98,9 +99,11 @@ def _search(task: Task) -> tuple[Beams, list[float]]:
             pitches = HARD_PITCHES
             plain, grid_sinrs = build_grid(task.model, home, pitches), []
         orders = _orders(task, plain, wave, found)
-        for report in _send_scouts(task, wave, orders):
-            found.append(report.best)
-            grid_sinrs += report.grid_sinrs
+        reports = _send_scouts(task, wave, orders)
+        grid_sinrs += [sinr for report in reports for sinr in report.grid_sinrs]
+        new = sorted((report.best for report in reports), key=lambda one: -one.worth)
+        found += [_polish_on(task, one.beams) for one in new[: wave.finalists]]
+        found += new[wave.finalists :]
         unguarded = _verify_leader(task, found)
         history.append(found[0].beams.sinr)
         if any(unguarded):
@@ -128,9 +131,8 @@ def _each_alone(task: Task) -> Floats:
 
 
 def _waves(grid: Grid) -> Iterator[Wave]:
-    first, *later = (
-        LONE_WAVES if grid.model.movers == 1 else WAVES if len(grid.rx) == 1 else SHARED_WAVES
-    )
+    waves = WAVES if len(grid.rx) == 1 else SHARED_WAVES
+    first, *later = LONE_WAVES if grid.model.movers == 1 else waves
     # The grid only guesses at the TBS's beams, so there it takes more starts.
     yield first._replace(starts=2 * first.starts) if grid.model.coupled else first
     starts = 0
@@ -223,6 +225,11 @@ def _polish(task: Task, at: Floats, effort: Effort) -> Found:
     state = first_state(task.model, at)
     at, sinr = polished(task, state, at, effort)
     return Found(task.worth(at, sinr), Beams(task.model, state, at, sinr), False)
+
+
+def _polish_on(task: Task, beams: Beams) -> Found:
+    at, sinr = polished(task, beams.state, beams.at, ROUGH)
+    return Found(task.worth(at, sinr), Beams(task.model, beams.state, at, sinr), False)
 
 
 def _converge(task: Task, beams: Beams, effort: Effort) -> Beams:

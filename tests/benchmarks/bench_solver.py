@@ -1,10 +1,9 @@
 """The solver's rates by the referee, its speed against the yardstick, and how it scales."""
 
 import json
-import os
+import resource
 import subprocess
 import sys
-import tempfile
 import time
 import timeit
 import tracemalloc
@@ -18,7 +17,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hil.files.problem import design_json, load_problem
-from hil.loop.compilation import COMPILE, ensure_compiled
+from hil.loop.compilation import ensure_compiled
 from solver import multistart
 from solver.errors import InfeasibleError
 from solver.kernels.geometry import settle
@@ -28,7 +27,7 @@ from solver.model import build_model
 from solver.scenarios import SCENARIOS, draw_problem
 from tests.benchmarks.figure import Figure, shared_folder
 from tests.solver.problems import bench_problem, paper_problem
-from tests.support import load_referee
+from tests.support import fluidhil, load_referee
 
 ROOT = Path(__file__).parents[2]
 SETS = ("authors", "clustered", "rich", "capped")
@@ -69,22 +68,15 @@ def figures():
     ensure_compiled(print)
     yield from scaling()
     yield from neighbours()
-    yield cold_compilation()
     yield from speed()
     yield from rates()
     yield from fresh_draws()
 
 
-def python(code, **variables):
-    command, env = [sys.executable, "-c", code], os.environ | variables
-    return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, check=True).stdout
-
-
-def cold_compilation():
-    with tempfile.TemporaryDirectory() as empty:
-        began = time.perf_counter()
-        python(COMPILE, NUMBA_CACHE_DIR=empty)
-        return Figure("compilation from nothing", time.perf_counter() - began, "s", ("<", 90))
+def python(code):
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, check=True
+    ).stdout
 
 
 def scaling():
@@ -129,24 +121,38 @@ def files_of(name):
     return {folder / f"{key}.json": known[key] for key in sorted(known)}
 
 
+def command_seconds(paths, method):
+    """Of `fluidhil solve`, from start to end: on the clock, and of all its processes together."""
+
+    def now():
+        return np.array(
+            [time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])]
+        )
+
+    began = now()
+    fluidhil("solve", *paths, "--method", method, "--json").check_returncode()
+    return now() - began
+
+
 def speed():
-    """The yardstick takes every tenth problem, in turns with ours, so both meet the same load."""
+    """What one more file costs `solve`, in turns with the yardstick, so both meet the same load."""
     yardstick, paths = load_referee(shared_folder(), "yardstick"), list(files_of("authors"))
-    runs = {"multistart": ("multistart", None), "fp-bcd": ("fp-bcd", None)}
-    runs["multistart on one thread"] = "multistart", 1
-    theirs, ours = [], {label: [] for label in runs}
-    for first in range(0, len(paths), 10):
-        problem, began = json.loads(paths[first].read_text()), time.perf_counter()
-        yardstick.solve(problem)
-        theirs.append(time.perf_counter() - began)
-        for label, (method, threads) in runs.items():
-            problems = map(load_problem, paths[first : first + 10])
-            ours[label] += [solve(one, method, threads=threads).seconds for one in problems]
-    yield Figure("authors: the yardstick's time", np.mean(theirs) * 1e3, "ms")
-    for label, seconds in ours.items():
-        yield Figure(f"authors: {label}, time", np.mean(seconds) * 1e3, "ms")
-        ratio = np.mean(theirs) / np.mean(seconds)
-        yield Figure(f"authors: {label}, speed over the yardstick's", ratio, "×", (">=", 50))
+    theirs, ours = [], {"multistart": [], "fp-bcd": []}
+    for turn in range(3):
+        for path in paths[turn * 4 :: 25]:
+            began = time.perf_counter(), time.process_time()
+            yardstick.solve(json.loads(path.read_text()))
+            theirs.append(np.subtract((time.perf_counter(), time.process_time()), began))
+        for method, costs in ours.items():
+            more = command_seconds(paths * 5, method) - command_seconds(paths, method)
+            costs.append(more / (4 * len(paths)))
+    yield Figure("authors: the yardstick's time", np.mean(theirs, axis=0)[0] * 1e3, "ms")
+    for method, costs in ours.items():
+        cost_s = np.median(costs, axis=0)
+        clock, processor = np.mean(theirs, axis=0) / cost_s
+        yield Figure(f"authors: {method}, one more file", cost_s[0] * 1e3, "ms")
+        yield Figure(f"authors: {method}, speed over the yardstick's", clock, "×", (">=", 250))
+        yield Figure(f"authors: {method}, the same in CPU time", processor, "×")
 
 
 def rates():

@@ -62,7 +62,7 @@ def cholesky(matrix: Complexes) -> None:
         matrix[i, i] = 1 / np.sqrt(1 + max(pivot, 0.0))  # only rounding could make it negative
 
 
-@inner
+@inlined
 def whiten(factor: Complexes, vector: Complexes) -> float:
     """Apply L⁻¹ in place, and return the result's squared norm."""
     total = 0.0
@@ -75,7 +75,7 @@ def whiten(factor: Complexes, vector: Complexes) -> float:
     return total
 
 
-@inner
+@wide
 def solve(factor: Complexes, vector: Complexes) -> float:
     """Turn s into (L Lᴴ)⁻¹ s in place, and return sᴴ (L Lᴴ)⁻¹ s."""
     total = whiten(factor, vector)

@@ -32,7 +32,7 @@ def hear_jammer(rx: Field, hull: Hull) -> None:
                 hull.covariances[q, i, j] = total
 
 
-@inner
+@wide
 def mmse(rx: Field, hull: Hull) -> float:
     """The MMSE combiner for the present shares μ (equation opt_v_A), and its SINR.
 

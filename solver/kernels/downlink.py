@@ -19,7 +19,7 @@ from solver.kernels.algebra import (
     through,
 )
 from solver.kernels.fields import remix
-from solver.kernels.jit import inner, kernel
+from solver.kernels.jit import inner, kernel, wide
 from solver.kernels.sharing import lbs_beams, reweigh
 from solver.kernels.state import Downlink, State
 
@@ -60,7 +60,7 @@ def aim(link: Downlink, cap_price: float) -> bool:
     return feasible
 
 
-@inner
+@wide
 def _point(link: Downlink, cap_price: float) -> None:
     """Directions B⁻¹h for the present multipliers, and the matrix of P10's constraints."""
     users, size = link.users.shape

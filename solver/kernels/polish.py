@@ -11,7 +11,7 @@ import numpy as np
 from solver.arrays import Floats, Floats1, Floats2, Ints1
 from solver.kernels.algebra import TURN, cis
 from solver.kernels.beams import best_beams
-from solver.kernels.jit import inner, kernel
+from solver.kernels.jit import inlined, inner, kernel, wide
 from solver.kernels.records import record
 from solver.kernels.state import State
 
@@ -183,7 +183,7 @@ def _accept(climb: Climb, stored: int, remember: bool) -> int:
     return stored + remember
 
 
-@inner
+@wide
 def _choose_direction(climb: Climb, stored: int) -> tuple[float, float]:
     """L-BFGS's two loops. Returns the slope along the direction, and the length to try."""
     vectors, direction = climb.vectors, climb.vectors[DIRECTION]
@@ -212,7 +212,7 @@ def _choose_direction(climb: Climb, stored: int) -> tuple[float, float]:
     return _dot(vectors[SLOPE], direction), LONGEST_STEP / longest
 
 
-@inner
+@inlined
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -220,7 +220,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@inner
+@inlined
 def _add(target: Floats, factor: float, source: Floats) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]

@@ -17,7 +17,7 @@ from solver.kernels.algebra import (
     solve,
     through,
 )
-from solver.kernels.jit import inner
+from solver.kernels.jit import inner, wide
 from solver.kernels.state import Sharing, State
 
 MAX_BALANCING_STEPS = 50
@@ -41,7 +41,7 @@ def hear_floors(state: State) -> float:
     return weighted
 
 
-@inner
+@wide
 def lbs_beams(state: State, own_price: float, budget: float) -> float:
     """Beams along Φ⁻¹gᴴ, with Φ = own_price·I + Σ q·gᴴg + Σ prices·hᴴh, of unit power together.
 

@@ -113,7 +113,9 @@ def user_beams_drawing(scenario: Scenario, seed: int, caption: str) -> Drawing:
             _mark(above, directions, *_USER_MARKERS[kind], size=90, label=kind)
             rows += _rows(f"LBS to {name}", kind, directions, _decibels(beam(directions)))
         share = np.vdot(part.lbs_precoder, part.lbs_precoder).real / problem.lbs_power_w
-        above.set_title(f"The LBS's beam for {name}: {share:.0%} of its power", fontsize="medium")
+        above.set_title(
+            f"The LBS's beam for {name}\n{100 * share:.0f} % of its power", fontsize="medium"
+        )
         above.set(xlabel="cos(elevation) cos(azimuth)", ylabel="sin(elevation)")
         at = part.aerial_positions_m / problem.wavelength_m
         pattern = partial(array_gain, at, part.combiner.conj())

@@ -48,7 +48,7 @@ WAVES = (
 # With one movable antenna, a scout's bans take it from each peak to the next.
 LONE_WAVES = (Wave(1, 20, 8, ROUGH, 0.9, 1.0), *[Wave(1, 64, 32, ROUGH, 0.9, np.inf)] * 2)
 # Several users come from searches of their own, and most of what is left is won by polishing.
-SHARED_WAVES = (Wave(4, 2, 1, HEAT, 0.0, np.inf, finalists=1),)
+SHARED_WAVES = (Wave(3, 2, 1, HEAT, 0.0, np.inf, finalists=1),)
 PITCHES = (1 / 4, 1 / 6)  # in wavelengths: the LBS seeks broad peaks, the aerial user nulls
 HARD_PITCHES = (1 / 4, 1 / 8)  # once the first wave has not settled it
 LONE_PITCHES = (1 / 12, 1 / 12)
@@ -80,13 +80,15 @@ class Report(NamedTuple):
 def multistart(task: Task) -> Design:
     if task.model.movers == 0:
         return task.finish(form_beams(task.model, task.start), ())
-    leader, history = _search(task)
-    # Beside a hard search, or the TBS's beams, a longer polish costs little.
-    effort = FINEST if len(history) > 1 or task.model.coupled else FINE
+    # The grid only guesses at the TBS's beams, so there it takes more starts.
+    leader, history = _search(task, keen=task.model.coupled)
+    # Beside a hard search, the TBS's beams or more users, a longer polish costs little.
+    plain = len(history) == 1 and not task.model.coupled and len(task.model.aerials) == 1
+    effort = FINE if plain else FINEST
     return task.finish(_converge(task, leader, effort), history)
 
 
-def _search(task: Task) -> tuple[Beams, list[float]]:
+def _search(task: Task, keen: bool) -> tuple[Beams, list[float]]:
     """The best layout that the scouts find, and the best SINR after each wave."""
     pitches = LONE_PITCHES if task.model.movers == 1 else PITCHES
     home = _each_alone(task) if _is_seeded(task) else task.start
@@ -94,7 +96,7 @@ def _search(task: Task) -> tuple[Beams, list[float]]:
     found = [_polish(task, task.start, ROUGH)] if task.warm else []
     grid_sinrs: list[float] = []
     history: list[float] = []
-    for wave in _waves(plain):
+    for wave in _waves(plain, keen):
         if history and pitches == PITCHES:
             pitches = HARD_PITCHES
             plain, grid_sinrs = build_grid(task.model, home, pitches), []
@@ -125,16 +127,16 @@ def _each_alone(task: Task) -> Floats:
     for u, rows in enumerate(model.rows[1:]):
         if model.problem.arrays[1 + u].movers:
             start = np.concatenate([at[model.rows[0]], at[rows]])
-            leader, _ = _search(replace(task, model=model.alone(u), start=start, warm=False))
+            alone = replace(task, model=model.alone(u), start=start, warm=False)
+            leader, _ = _search(alone, keen=True)  # one unlucky user would hold back all
             at[rows] = leader.at[model.rows[0].stop :]
     return at
 
 
-def _waves(grid: Grid) -> Iterator[Wave]:
+def _waves(grid: Grid, keen: bool) -> Iterator[Wave]:
     waves = WAVES if len(grid.rx) == 1 else SHARED_WAVES
     first, *later = LONE_WAVES if grid.model.movers == 1 else waves
-    # The grid only guesses at the TBS's beams, so there it takes more starts.
-    yield first._replace(starts=2 * first.starts) if grid.model.coupled else first
+    yield first._replace(starts=2 * first.starts) if keen else first
     starts = 0
     for wave in later:
         starts += wave.scouts * wave.starts

@@ -35,7 +35,7 @@ _announce: ContextVar[Callable[[str], None]] = ContextVar(
 )
 _check: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
 _children: dict[str, subprocess.Popen[bytes]] = {}
-_starting = threading.Lock()
+_starting, _announced = threading.Lock(), threading.Event()
 _loaded: set[str] = set()
 
 
@@ -43,7 +43,9 @@ def load(names: Iterable[str]) -> None:
     """Have those kernels ready, and wait only for them."""
     wanted = [name for name in names if name not in _loaded]
     if absent := [name for name in wanted if not cache.holds(name)]:
-        _announce.get()(ANNOUNCEMENT)
+        if not _announced.is_set():
+            _announced.set()
+            _announce.get()(ANNOUNCEMENT)
         _start(absent)
         importlib.import_module("solver.kernels.jit")  # slow, so it is done meanwhile
         while any(_is_coming(name) for name in absent):

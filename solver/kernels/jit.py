@@ -68,6 +68,8 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
+        if numba.config.DISABLE_JIT:  # for a debugger
+            return self.function
         with global_compiler_lock, cache.filling(self.function.__name__):
             dispatcher: Any = numba.njit(self.function)
             dispatcher.add_overload(self._stored() or self._built())

@@ -31,6 +31,7 @@ def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(catalogue, "CHILD", "import time; time.sleep(60)")
     monkeypatch.setattr(catalogue, "_loaded", set())
     monkeypatch.setattr(catalogue, "_children", {})
+    monkeypatch.setattr(catalogue, "_announced", threading.Event())
 
 
 def python(code, **variables):

@@ -27,7 +27,7 @@ from hil.loop.instrument import Instrument
 from hil.loop.moving.cruise import Request, cruise_of
 from hil.loop.moving.survey import Survey
 from hil.loop.planning import plan_as_measured
-from hil.loop.results import Course, Ledger, is_missed, sinr_db, warnings_of
+from hil.loop.results import Course, Ledger, interfered, is_missed, sinr_db, warnings_of
 from hil.loop.search.base import Search
 from hil.loop.search.choice import choose_search
 from hil.loop.search.pair import PairSearch
@@ -90,7 +90,7 @@ class Cycles:
             action = "tracked" if len(self._stops) > 1 else "held"
         else:
             self._sound()
-            if is_missed(before) and not all(map(is_missed, self._taken)) and self._left > 1:
+            if before not in self._counted:
                 before = self._measure(before.layout, before.beams, "before")
             self._verify("anywhere", "all")
         after = self._settle(before)
@@ -300,13 +300,13 @@ class Cycles:
 
     @property
     def _counted(self) -> list[Measurement]:
-        """A capture in a pause of the interferer counts only if all are."""
-        return [m for m in self._taken if not is_missed(m)] or self._taken
+        return interfered(self._taken)
 
     @property
     def _left(self) -> int:
-        """The captures that this cycle may still take."""
-        return max(self._setup.bench.loop.max_layouts - len(self._taken), 0)
+        """The captures that this cycle may still take. A "before" that is retaken counts once."""
+        retaken = max(sum(m.purpose == "before" for m in self._taken) - 1, 0)
+        return max(self._setup.bench.loop.max_layouts - len(self._taken) + retaken, 0)
 
 
 _CANNOT_USE = (

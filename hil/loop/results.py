@@ -1,5 +1,6 @@
 """A cycle's figures, from its captures and plans."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from solver.links import watts
 FAILED_DEVIATIONS = 3.0  # a prediction that misses by this many error bars has failed,
 FAILED_DB = 1.0  # unless the miss is too small to matter
 GUESSING_BER = 0.5
+DUTIES = 30  # one layout's share of bursts is mostly chance, so earlier cycles make up this many
 
 
 def quality(measurement: Measurement) -> LinkQuality | None:
@@ -54,6 +56,24 @@ def is_missed(measurement: Measurement) -> bool:
     return bool(measurement.presence and measurement.presence.missed)
 
 
+def interfered(measurements: Sequence[Measurement]) -> list[Measurement]:
+    """Without those in a pause of the interferer, unless all are.
+
+    Before it was first heard, nobody knew to wait for it. That shows only afterwards.
+    """
+    heard = [m for m in measurements if m.presence and m.presence.duty]
+    bursts = any(m.presence and m.presence.bursts for m in heard)
+
+    def came_too_soon(early: Measurement) -> bool:
+        if not (heard and early.presence) or early.index >= heard[0].index:
+            return False
+        levels_w, later_w = (m.covariance_w.diagonal().real for m in (early, heard[0]))
+        return bursts or (len(levels_w) > 1 and bool(np.all(2 * levels_w < later_w)))
+
+    kept = [m for m in measurements if not (is_missed(m) or came_too_soon(m))]
+    return kept or list(measurements)
+
+
 @dataclass(frozen=True)
 class Course:
     """What a cycle did, which a replay cannot change."""
@@ -72,6 +92,7 @@ class Ledger:
         self._settings: Settings | None = None
         self._latest: Plan | None = None
         self._tested: dict[int, Plan] = {}  # by capture
+        self._duties: list[float] = []  # the latest, once bursts have been seen
         self._chosen_by = BY_START  # the layout that the cycle began with
 
     def begin_cycle(self, settings: Settings) -> None:
@@ -99,7 +120,10 @@ class Ledger:
             _figures(after),
         )
         self._chosen_by = self._chooser(before, after)
-        duties = [m.presence.duty for m in self.taken if m.presence and m.presence.duty is not None]
+        presences = [m.presence for m in self.taken if m.presence]
+        duties = [presence.duty for presence in presences if presence.duty is not None]
+        if duties and (self._duties or any(presence.bursts for presence in presences)):
+            duties = self._duties = (self._duties + duties)[-max(len(duties), DUTIES) :]
         band = after.reading.band if after.reading else None
         checks = [m for m in self.taken if m.purpose == "check" and self._chose(m)]
         return CycleResult(

@@ -9,7 +9,7 @@ from hil.bench.model import ENDS
 from hil.bench.wiring import pose_at
 from hil.loop.events import Fit, Notice, Reach
 from hil.loop.planning import plan_as_measured
-from hil.loop.results import is_missed, sinr_db
+from hil.loop.results import interfered, sinr_db
 from hil.loop.search.sinr_process import expected_gain_db
 from hil.loop.setup import Setup
 from hil.loop.territory import Territory, same_layout
@@ -46,9 +46,9 @@ class Search(ABC):
         if measurement.reading is None:
             self.jammed += [measurement] if measurement.unheard else []
             return
-        self.recent = _interfered([*self.recent, measurement])
+        self.recent = interfered([*self.recent, measurement])
         if self._sounding:
-            self.sounded = _interfered([*self.sounded, measurement])
+            self.sounded = interfered([*self.sounded, measurement])
 
     @abstractmethod
     def estimate(self, fit: Fit) -> Belief: ...
@@ -135,8 +135,3 @@ class Search(ABC):
                 if not any(same_layout(layout, other) for other in visited):
                     return [layout]
         return []
-
-
-def _interfered(measurements: list[Measurement]) -> list[Measurement]:
-    """Those in a pause of the interferer count only if all are."""
-    return [m for m in measurements if not is_missed(m)] or measurements

@@ -51,6 +51,15 @@ def test_a_pause_of_the_interferer_never_counts_as_a_gain():
     assert done.results[0].interferer_duty == pytest.approx(1 / 3, abs=0.2)
 
 
+def test_a_start_in_a_long_pause_is_measured_again_once_the_interferer_is_heard():
+    slow = {"simulation.changes.interferer_duty": 0.3, "simulation.changes.burst_s": 0.5}
+    few = {"loop.max_layouts": 8, "loop.sounding": "stops"}
+    done, steady = (trial("stepper", few | changes, seed=11) for changes in (slow, {}))
+    assert done.measurements[0].presence.duty is None
+    before_db = steady.results[0].sinr_before_db
+    assert done.results[0].sinr_before_db == pytest.approx(before_db, abs=0.7)
+
+
 def test_a_room_that_changes_within_the_cycle_is_noticed():
     changing = {"simulation.room.diffuse": 3, "simulation.changes.coherence_s": 150}
     assert said(trial("stepper", changing), "room changed")

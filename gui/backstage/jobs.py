@@ -29,7 +29,7 @@ def measure(session: Session, say: Say) -> None:
 
 def scanning(bench: Bench, folder: Path, step_mm: float | None, say: Say) -> Perform:
     """It leaves a field file beside its record, or a table where the bench cannot make one."""
-    job = scan_job(bench, step_mm=step_mm)
+    job = scan_job(bench, step_mm=step_mm, twin=True)
     folder.parent.mkdir(parents=True, exist_ok=True)
     try:
         file = ScanFile(folder.with_suffix(".npz"), bench, job)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ CHANCE_DB = 0.05  # by which two means over these runs differ from one set of se
 def figures():
     yield from waits()
     yield from fields()
+    yield from growth()
 
 
 def waits():
@@ -77,3 +79,17 @@ def judged(referee, path, seed, how):
         result.travel_m / bench.wavelength_m,
         result.bench_seconds,
     )
+
+
+def growth():
+    costs = []
+    for half_mm in (185, 185, 585):  # the first warms the caches
+        box = {"box_mm": [[-half_mm] * 2, [half_mm] * 2], "rig": "stage"}
+        bench = load_bench("stepper", {"receiver.antennas": [{"at_mm": [-half_mm - 65, 0]}, box]})
+        tracemalloc.start()
+        began = time.process_time()
+        api.run(bench, on_event=lambda event: None)
+        costs.append((time.process_time() - began, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    for what, ratio in zip(("Time", "Memory"), np.divide(costs[2], costs[1]), strict=True):
+        yield Figure(f"{what} of a cycle, with ten times the area", ratio, "×", ("<=", 10))

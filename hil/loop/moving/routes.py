@@ -19,6 +19,7 @@ KNOWN_WL = 0.2  # a place this near a capture is not worth another,
 SHARP_GAIN_DB = 0.1  # unless it promises this much, as on the narrow peaks of two interferers
 SAME_WL = 0.02
 LEAST_GAIN_DB = 0.02
+MOST_ENDS = 500  # that are compared, so that a large region costs no more than its size
 CORNER_WL = 0.4  # what stopping and planning at a leg's end cost, as travel
 
 
@@ -52,7 +53,9 @@ def next_leg(here: Floats, places: Floats, worth_db: Floats, known: Floats) -> F
     """The line whose captures promise most for its time. None if no place promises enough."""
     gaps = KDTree(known).query(places)[0]
     worth_db = worth_db * np.where(worth_db > SHARP_GAIN_DB, gaps > SAME_WL, gaps > KNOWN_WL)
-    ends = places[worth_db > LEAST_GAIN_DB]
+    alone = worth_db / (np.linalg.norm(places - here, axis=1) + CORNER_WL)
+    best = np.argsort(-alone * (worth_db > LEAST_GAIN_DB), kind="stable")[:MOST_ENDS]
+    ends = places[best[worth_db[best] > LEAST_GAIN_DB]]
     if not len(ends):
         return None
     lengths = np.linalg.norm(ends - here, axis=1)

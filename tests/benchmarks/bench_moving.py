@@ -18,7 +18,6 @@ from tests.support import load_referee
 
 ROOMS = 5
 SEEDS_A_FIELD = 2
-CHANCE_DB = 0.05  # by which two means over these runs differ from one set of seeds to the next
 
 
 def figures():
@@ -58,10 +57,9 @@ def fields():
     )
     title = f"Short of the best position in {len(paths)} fields"
     yield Figure(f"{title}, with stops", stops[0].mean(), "dB")
-    bound_db = round(stops[0].mean() + CHANCE_DB, 2)
-    yield Figure("The same on the move", moving[0].mean(), "dB", ("<=", bound_db))
+    yield Figure("The same on the move", moving[0].mean(), "dB", ("<=", 0.3))
     for how, found in (("with stops", stops), ("on the move", moving)):
-        yield Figure(f"Short at worst, {how}", found[0].max(), "dB")
+        yield Figure(f"Short at worst, {how}", found[0].max(), "dB", ("<=", 1.5))
         yield Figure(f"The reported SINR off by at worst, {how}", found[1].max(), "dB")
         yield Figure(f"The prediction off by at worst, {how}", found[2].max(), "dB")
         yield Figure(f"Travel, {how}", found[3].mean(), "λ")

@@ -1,7 +1,6 @@
 """Several aerial users: rates by the referee and on fresh draws, and how the time grows."""
 
 import json
-import time
 from dataclasses import replace
 from unittest import mock
 
@@ -11,7 +10,7 @@ from hil.files.problem import design_json, load_problem
 from solver import multistart
 from solver.methods import load_kernels, solve
 from solver.scenarios import SCENARIOS, draw_problem
-from tests.benchmarks.bench_solver import files_of
+from tests.benchmarks.bench_solver import cpu_seconds, files_of
 from tests.benchmarks.figure import Figure, shared_folder
 from tests.support import load_referee
 
@@ -38,9 +37,7 @@ def growth():
         for seed in range(10):
             for i, count in enumerate(counts):
                 problem = draw_problem(replace(RELEASED, aerial_users=count), seed)
-                began = time.process_time()
-                solve(problem, method, threads=1)
-                seconds[i] += time.process_time() - began
+                seconds[i] += cpu_seconds(problem, method)
         for count, ratio in zip(counts[1:], seconds[1:] / seconds[0], strict=True):
             most = 10 if count == 4 else count**2
             yield Figure(f"{method}: time with {count} users over one", ratio, "×", ("<=", most))

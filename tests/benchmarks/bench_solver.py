@@ -79,12 +79,18 @@ def python(code):
     ).stdout
 
 
+def cpu_seconds(problem, method="multistart"):
+    began = time.process_time()
+    solve(problem, method, threads=1)
+    return time.process_time() - began
+
+
 def scaling():
     for label, changes in SIZES.items():
         problems = [paper_problem(seed, scattered_power=1 / 7, **changes) for seed in range(3)]
         for method in ("multistart", "fp-bcd"):
-            seconds = np.median([solve(problem, method).seconds for problem in problems])
-            yield Figure(f"{method}, {label}: time", seconds * 1e3, "ms")
+            seconds = np.median([cpu_seconds(problem, method) for problem in problems])
+            yield Figure(f"{method}, {label}: CPU time", seconds * 1e3, "ms")
             tracemalloc.start()
             solve(problems[0], method)
             yield Figure(
@@ -209,8 +215,8 @@ def fresh_draws():
                 problem = draw_problem(scenario, seed)
                 design = solve(problem)
                 best = max(long_search(problem), design.worst_case_rate)
-                rows.append((design.worst_case_rate, best, design.seconds))
+                rows.append((design.worst_case_rate, best, cpu_seconds(problem)))
         rate, best, seconds = np.mean(rows, axis=0)
         label = f"{len(rows)} fresh draws like {name}: multistart"
         yield Figure(f"{label}, of a long search", 100 * rate / best, "%", (">=", 99))
-        yield Figure(f"{label}, time", seconds * 1e3, "ms")
+        yield Figure(f"{label}, CPU time", seconds * 1e3, "ms")

@@ -11,7 +11,14 @@ from solver.layouts import fixed_layout, start_layout
 from solver.methods import beamform, method_names, register_method, solve
 from solver.problem import NO_PATHS, Array, Jammer
 from solver.regions import Box, Ports, Rail
-from tests.solver.problems import bench_problem, odd_problem, paper_problem, raster_rates, square
+from tests.solver.problems import (
+    bench_problem,
+    odd_fleet,
+    odd_problem,
+    paper_problem,
+    raster_rates,
+    square,
+)
 
 QUICK_METHODS = ["multistart", "fp-bcd", "fpa", "tx-fas", "rx-fas", "fas-pgd", "fas-as"]
 PAPER = paper_problem(paths=3)
@@ -32,9 +39,11 @@ def travel_m(design, start):
     return np.linalg.norm(np.vstack(positions(design)) - np.vstack(start), axis=1).mean()
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_every_method_is_sound_on_odd_problems_and_multistart_leads(seed):
-    problem = odd_problem(seed)
+@pytest.mark.parametrize(
+    ("draw", "seed"), [(odd_problem, n) for n in range(24)] + [(odd_fleet, n) for n in range(16)]
+)
+def test_every_method_is_sound_on_odd_problems_and_multistart_leads(draw, seed):
+    problem = draw(seed)
     try:
         designs = [solve(problem, method) for method in QUICK_METHODS]
     except InfeasibleError:

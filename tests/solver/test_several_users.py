@@ -23,8 +23,8 @@ from solver.layouts import start_layout
 from solver.methods import beamform, register_method, solve
 from solver.model import build_model
 from solver.problem import NO_PATHS
-from tests.solver.problems import odd_fleet, paper_problem
-from tests.solver.test_methods import QUICK_METHODS, assert_sound
+from tests.solver.problems import paper_problem
+from tests.solver.test_methods import assert_sound
 from tests.support import load_referee
 
 THREE = paper_problem(paths=3, aerial_users=3)
@@ -141,19 +141,6 @@ def test_the_grid_search_scores_its_layout_as_numpy_does_and_beats_random_ones(s
     np.testing.assert_allclose(sinrs, exact, rtol=0.02)
     chance = (rows_to_aerials(problem, at_m) for at_m in rng.uniform(-0.15, 0.15, (20, 5, 2)))
     assert max(exact) > max(map(max_min_sinr, chance))
-
-
-@pytest.mark.parametrize("seed", range(16))
-def test_every_method_is_sound_on_odd_fleets_and_multistart_leads(seed):
-    problem = odd_fleet(seed)
-    try:
-        designs = [solve(problem, method) for method in QUICK_METHODS]
-    except InfeasibleError:
-        problem = replace(problem, tbs=None)
-        designs = [solve(problem, method) for method in QUICK_METHODS]
-    for design in designs:
-        assert_sound(problem, design)
-    assert designs[0].worst_case_rate >= 0.95 * max(d.worst_case_rate for d in designs) - 0.01
 
 
 @pytest.mark.parametrize(

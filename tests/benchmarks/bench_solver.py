@@ -145,13 +145,13 @@ def speed():
     yardstick, paths = load_referee(shared_folder(), "yardstick"), list(files_of("authors"))
     theirs, ours = [], {"multistart": [], "fp-bcd": []}
     for turn in range(3):
-        for path in paths[turn * 4 :: 25]:
+        for path in paths[turn * 5 :: 15]:  # every fifth, over the three turns
             began = time.perf_counter(), time.process_time()
             yardstick.solve(json.loads(path.read_text()))
             theirs.append(np.subtract((time.perf_counter(), time.process_time()), began))
         for method, costs in ours.items():
-            more = command_seconds(paths * 5, method) - command_seconds(paths, method)
-            costs.append(more / (4 * len(paths)))
+            more = command_seconds(paths * 7, method) - command_seconds(paths, method)
+            costs.append(more / (6 * len(paths)))
     yield Figure("authors: the yardstick's time", np.mean(theirs, axis=0)[0] * 1e3, "ms")
     for method, costs in ours.items():
         cost_s = np.median(costs, axis=0)

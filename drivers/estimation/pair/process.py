@@ -27,6 +27,7 @@ FIRST_DIFFUSE, FIRST_JITTER, LEAST_JITTER = 0.05, 1e-3, 1e-4  # of the field's p
 HUMILITY = 0.5
 WORST_PHASE_VARIANCE = 3.0  # in rad²: such a capture has no phase to speak of
 FIRST_MENDED_ROUND = 3
+UNTRACKED = 0.3  # the share of the reference's drift that the captures are not expected to undo
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +62,18 @@ class _Captures:
     def __init__(self, gains: Complexes, errors: Floats, phase_variances: Floats) -> None:
         phase_variances = np.clip(phase_variances, 1e-8, WORST_PHASE_VARIANCE)
         self._gains, self._errors, self._sureness = gains, errors, 1 / phase_variances
+        self.turns_rad = np.zeros(len(gains))
         self._strengths = np.mean(np.abs(gains) ** 2, axis=1)
         self.values, self.variances = gains, errors + np.expm1(phase_variances) * self._strengths
+
+    def turn_back(self, precision: Complexes, drift: Floats) -> None:
+        """One Newton step to the likeliest course of the reference's phase, of that covariance."""
+        pairs = self.values.conj() @ self.values.T / self.values.shape[1] * precision
+        slopes, curvature = 2 * pairs.sum(axis=1).imag, 2 * pairs.real
+        system = np.eye(len(drift)) + curvature @ drift
+        turns_rad = drift @ np.linalg.solve(system, curvature @ self.turns_rad - slopes)
+        step = np.exp(1j * (turns_rad - self.turns_rad))[:, None]
+        self.values, self._gains, self.turns_rad = self.values * step, self._gains * step, turns_rad
 
     def mend(self, foreseen: Complexes, doubts: Floats) -> None:
         agreement = np.mean(self._gains.conj() * foreseen, axis=1)
@@ -106,10 +117,12 @@ class FieldProcess:
         values = at_moving / np.sqrt(self.power)
         captures = _Captures(values, source.variances[:, 1] / self.power, source.phase_variances)
         self._waves = steering(points_wl, own.directions)
-        turned = own.plane * (1 + np.minimum(departures, 1e3) / 2)
-        self._learn(own, turned, aged * own.diffuse, captures)
+        drift = np.minimum(aged * self.power / fixed_power, 1e3) / 2
+        turned = own.plane * (1 + UNTRACKED * drift + coupling / 2 * own.diffuse)
+        self._learn(own, turned, aged * own.diffuse, drift, captures)
         errors = captures.variances + self._jitter
         fitted = (captures.values - errors[:, None] * self._pulls) * np.sqrt(self.power)
+        fitted *= np.exp(-1j * captures.turns_rad)[:, None]
         self.fitted = np.stack([fitted_fixed, fitted], axis=1)  # as `source.gains`, less errors
         # It makes independent draws as alike over the band as the field is.
         powers, modes = np.linalg.eigh(at_moving.T @ at_moving.conj() / len(values))
@@ -127,7 +140,9 @@ class FieldProcess:
             np.maximum(prior - known, 0) + self._jitter,
         )
 
-    def _learn(self, own: Places, plane: Floats, aged: Floats, captures: _Captures) -> None:
+    def _learn(
+        self, own: Places, plane: Floats, aged: Floats, drift: Floats, captures: _Captures
+    ) -> None:
         waves = self._waves
         even = np.ones(len(own.directions))
         if own.directions.shape[1] == 2:  # waves from all round crowd towards a plane's horizon
@@ -142,6 +157,8 @@ class FieldProcess:
 
         for number in range(ROUNDS):
             expected = precision()
+            if drift.any() and number:
+                captures.turn_back(expected, drift)
             pulls = expected @ captures.values
             found = pulls @ adjoint(pulls) / pulls.shape[1]
             left_out = np.maximum(1 / expected.diagonal().real - captures.variances, 1e-9)

@@ -20,7 +20,7 @@ CHANGES = np.append(0, np.geomspace(3e-4, 1, 8))  # of a field's power, within t
 SHARES = np.append(0, np.geomspace(3e-5, 3e-2, 4))  # of the fixed antenna's power
 CHANGE_COST, COUPLING_COST = 5.0, 2.0  # in log-likelihood: a still room is the likelier
 MOST_CAPTURES = 48
-CAUTION = 2.0  # two levels may well drift less than the fields do
+CAUTION = 1.5  # two levels may well drift less than the fields do
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ FAINTEST_SHARE = 0.02  # of the field's power
 CHANCE_PEAK = 5.0  # times a direction's mean share of what is left: a diffuse field has such peaks
 SEARCH_STEP = 0.1
 MARGIN_WL = 2.5
-RIDGE = 1e-6
+RIDGE = 3e-4
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,10 +19,13 @@ MISFIT_STD = 0.1
 LOADING = 0.01  # of the strongest mode: deep nulls must not outweigh all else in the fit
 PRESENT = 1.0  # interference below this many times the noise counts as switched off
 LEAST_LIKENESS = 0.7
+RESTLESS_LIKENESS = 0.4  # for an interferer whose echoes are known to come and go
 GREATEST_STEP = 4.0  # in the interference's power at one layout
 
 
-def has_jumped(setup: Setup, belief: Belief, measurement: Measurement) -> bool:
+def has_jumped(
+    setup: Setup, belief: Belief, measurement: Measurement, *, restless: bool = False
+) -> bool:
     """Whether the wanted link or the interference is nothing like what the belief expects."""
     reading, layout = measurement.reading, measurement.layout
     assert reading is not None
@@ -35,7 +38,8 @@ def has_jumped(setup: Setup, belief: Belief, measurement: Measurement) -> bool:
     heard_w = _heard_w(setup, belief, measurement)
     if heard_w is None:
         return False
-    return _likeness(interference_w(belief, rx_m, wavelength_m), heard_w) < np.sqrt(LEAST_LIKENESS)
+    least = RESTLESS_LIKENESS if restless else np.sqrt(LEAST_LIKENESS)
+    return bool(_likeness(interference_w(belief, rx_m, wavelength_m), heard_w) < least)
 
 
 def unlikeness(earlier_w: Complexes, later_w: Complexes) -> float:

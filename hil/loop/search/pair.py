@@ -4,6 +4,7 @@ Both fields are mapped over place, band and time. With one antenna to place, the
 comes down to scoring every place and polishing the best, which needs no compiled kernel.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ from hil.loop.search.modelled import INTERPOLATED, ModelledSearch, price_per_m
 from hil.loop.search.pair_belief import WIDEST_MAP_WL, Portrayal, mapped_part
 from hil.loop.setup import MOST_LENGTHENING, Setup
 from hil.loop.territory import GRID_PITCH_WAVELENGTHS, same_layout
-from hil.loop.values import Belief, Layout, Measurement, Plan, Settings, SinrMap, part_of
+from hil.loop.values import Belief, Layout, Measurement, PathMark, Plan, Settings, SinrMap, part_of
 from solver.arrays import Complexes, Floats
 from solver.channel import channel
 from solver.links import watts
@@ -36,6 +37,7 @@ LEAD_S = 3.0  # a plan is for the moment when the antenna gets there
 JAMMED_WL = 0.25  # nothing is tried this near a place where the pilot was lost
 PROBE_WL = 0.4
 CHANCE_STEPS = 5.0  # times a covariance's relative error
+SAME_DIRECTION = 0.15  # as cosines
 FORGETTING = 0.8  # in each cycle, of how restless the interferer has been
 REFERENCE_STD_RAD = 0.15  # captures are lengthened until the fixed antenna gives the phase so well
 NOTABLE_CHANGE = 0.01  # of a field's power in a minute
@@ -58,6 +60,8 @@ class PairSearch(ModelledSearch):
         self._portrayal = Portrayal(self._region, self._fixed_m, self._moving, self._wavelength_m)
         self._drawn_db: Floats | None = None  # at `places_m`
         self._drifted = self._has_spread = False
+        self._suspect: tuple[PathMark, ...] | None = None  # what seemed to have jumped
+        self._is_restless = False  # it then proved to be where it had been
         self._last_cycle: list[Measurement] = []
         self._step = 0.0  # by how much the interference has lately changed from cycle to cycle
 
@@ -67,7 +71,10 @@ class PairSearch(ModelledSearch):
 
     def begin_sounding(self) -> None:
         super().begin_sounding()
-        self._has_spread, self._step = False, 0.0
+        self._has_spread = False
+        # A first sounding, or one for new settings, raised no alarm.
+        alarmed = self.belief is not None and bool(self.recent) and self.has_jumped(self.recent[0])
+        self._suspect = self.belief.interferers[:1] if self.belief and alarmed else None
 
     def observe(self, measurement: Measurement) -> None:
         super().observe(measurement)
@@ -90,6 +97,12 @@ class PairSearch(ModelledSearch):
         self._drawn_db, self._drifted = None, False
         width_hz = readings[-1].band.width_hz if readings[-1].band else 1.0
         belief = self._portrayal.belief(self.model, sent_w, width_hz)
+        if self._suspect is not None:
+            self._is_restless = any(
+                math.dist(old.direction, new.direction) < SAME_DIRECTION
+                for old, new in zip(self._suspect, belief.interferers, strict=False)
+            )
+            self._step *= self._is_restless
         if self.setup.calibration or self.setup.bench.signal.synchronised:
             belief = replace(belief, channel_gains=np.ones(2, complex))
         self.belief = replace(
@@ -199,9 +212,10 @@ class PairSearch(ModelledSearch):
         return [layout for layout in layouts if not same_layout(layout, here)]
 
     def has_jumped(self, measurement: Measurement) -> bool:
-        belief = self.belief
+        belief, restless = self.belief, self._is_restless
         return belief is None or any(
-            has_jumped(self.setup, belief, self._in_mid_band(m)) for m in self.recent
+            has_jumped(self.setup, belief, self._in_mid_band(m), restless=restless)
+            for m in self.recent
         )
 
     @property

@@ -64,9 +64,15 @@ class Portrayal:
         field, paths = (foreign, foreign_paths) if is_interfered else (wanted, own_paths)
 
         strongest = self.aperture.directions(paths[0].cosines[None])
-        arrivals = np.vstack([strongest, self.aperture.directions(self._basis.cosines)])
+        cosines = np.vstack([[path.cosines for path in paths], self._basis.cosines])
+        arrivals = np.vstack([strongest, self.aperture.directions(cosines)])
         at_fixed = steering(self._fixed_wl, strongest)[0, 0]
-        link, self._foreign = (self._gains(each, at_fixed) for each in (wanted, foreign))
+        link, self._foreign = (
+            self._gains(
+                each, cosines, at_fixed, np.array([p.gains * (each is field) for p in paths])
+            )
+            for each in (wanted, foreign)
+        )
         factor = self._foreign[:, [middle]] * np.sqrt(noise_w) * is_interfered
         self._foreign_norm = float(np.linalg.norm(factor))
         weights = np.zeros((2, len(arrivals)), complex)
@@ -105,9 +111,13 @@ class Portrayal:
         waves = steering(points_m / self._wavelength_m, arrivals)
         return np.array(np.broadcast_arrays(fixed, waves * weights[self._moving] @ self._foreign))
 
-    def _gains(self, field: Prediction, at_fixed: complex) -> Complexes:
-        origin = self.aperture.phasors_at_origin(self._basis.cosines)[:, None]
-        moving = self._basis.gains(field.at_moving) * origin
+    def _gains(
+        self, field: Prediction, cosines: Floats, at_fixed: complex, strong: Complexes
+    ) -> Complexes:
+        """The strong paths stand apart. Waves that nearly cancel would not survive a drift."""
+        rest = field.at_moving - steering(self._points_wl, cosines[: len(strong)]) @ strong
+        moving = np.vstack([strong, self._basis.gains(rest)])
+        moving *= self.aperture.phasors_at_origin(cosines)[:, None]
         return np.vstack([field.at_fixed.mean(axis=0) / at_fixed, moving])
 
     def _paths(self, model: PairModel, field: Prediction) -> list[Path]:

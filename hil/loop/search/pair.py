@@ -33,6 +33,8 @@ from solver.methods import DEFAULT_METHOD
 FIRST_LAYOUTS = 18
 FIRST_REACH_WL = 1.7  # from the start: captures that lie further apart tell nothing of each other
 LEAST_GAIN_DB = 0.02  # sounding ends when no place is expected to beat the best by more
+# Where most places are this unsure, a peak can hide beyond what the few draws reach.
+RICH_STD_DB, RICH_WIDENING = 1.5, 1.3
 LEAD_S = 3.0  # a plan is for the moment when the antenna gets there
 JAMMED_WL = 0.25  # nothing is tried this near a place where the pilot was lost
 PROBE_WL = 0.4
@@ -145,7 +147,10 @@ class PairSearch(ModelledSearch):
     def prospects_db(self) -> Floats:
         """By how much each of `places_m` is expected to beat the best place known."""
         drawn_db = self._everywhere_db()
-        worth_db = np.maximum(drawn_db - drawn_db.mean(axis=0).max(), 0).mean(axis=0)
+        mean_db = drawn_db.mean(axis=0)
+        if np.median(drawn_db.std(axis=0)) > RICH_STD_DB:
+            drawn_db = mean_db + RICH_WIDENING * (drawn_db - mean_db)
+        worth_db = np.maximum(drawn_db - mean_db.max(), 0).mean(axis=0)
         for lost_m in self._at_m([m.layout for m in self.jammed]):
             apart_m = np.linalg.norm(self.places_m - lost_m, axis=1)
             worth_db[apart_m < JAMMED_WL * self._wavelength_m] = 0

@@ -20,6 +20,7 @@ SHARP_GAIN_DB = 0.1  # unless it promises this much, as on the narrow peaks of t
 SAME_WL = 0.02
 LEAST_GAIN_DB = 0.02
 MOST_ENDS = 500  # that are compared, so that a large region costs no more than its size
+PASSING_SHARE = 0.3  # of the most that a leg's places promise
 CORNER_WL = 0.4  # what stopping and planning at a leg's end cost, as travel
 
 
@@ -64,7 +65,12 @@ def next_leg(here: Floats, places: Floats, worth_db: Floats, known: Floats) -> F
     passed = KDTree(places).query(here + shares[..., None] * (ends - here)[:, None])[1]
     gains_db = np.sum(worth_db[passed] * (shares <= 1), axis=1)
     end = ends[np.argmax(gains_db / (lengths + CORNER_WL))]
-    return _unknown(line_to(here, end, LEG_STEP_WL), known)
+    line = _unknown(line_to(here, end, LEG_STEP_WL), known)
+    # A capture on the way costs no time, but there are only so many.
+    promised_db = worth_db[KDTree(places).query(line)[1]]
+    kept = promised_db >= PASSING_SHARE * promised_db.max()
+    kept[-1] = True
+    return line[kept]
 
 
 def line_to(start: Floats, end: Floats, step: float) -> Floats:

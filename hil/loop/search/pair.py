@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from drivers.estimation.geometry import lattice
 from drivers.estimation.pair.model import PairModel
@@ -34,7 +35,8 @@ FIRST_LAYOUTS = 18
 FIRST_REACH_WL = 1.7  # from the start: captures that lie further apart tell nothing of each other
 LEAST_GAIN_DB = 0.02  # sounding ends when no place is expected to beat the best by more
 # Where most places are this unsure, a peak can hide beyond what the few draws reach.
-RICH_STD_DB, RICH_WIDENING = 1.5, 1.3
+RICH_STD_DB, RICH_WIDENING = 1.5, 1.5
+UNSEEN_WL, UNSEEN_DB = (0.5, 0.9), 0.2  # so a place this far from any capture is worth that more
 LEAD_S = 3.0  # a plan is for the moment when the antenna gets there
 JAMMED_WL = 0.25  # nothing is tried this near a place where the pilot was lost
 PROBE_WL = 0.4
@@ -148,9 +150,14 @@ class PairSearch(ModelledSearch):
         """By how much each of `places_m` is expected to beat the best place known."""
         drawn_db = self._everywhere_db()
         mean_db = drawn_db.mean(axis=0)
-        if np.median(drawn_db.std(axis=0)) > RICH_STD_DB:
-            drawn_db = mean_db + RICH_WIDENING * (drawn_db - mean_db)
+        # In a room that changes, a longer search would only make the captures older.
+        is_still = self.model.unrest.change <= NOTABLE_CHANGE
+        is_rich = is_still and np.median(drawn_db.std(axis=0)) > RICH_STD_DB
+        drawn_db = mean_db + (RICH_WIDENING if is_rich else 1) * (drawn_db - mean_db)
         worth_db = np.maximum(drawn_db - mean_db.max(), 0).mean(axis=0)
+        if is_rich:
+            gaps_wl = KDTree(self.model.points_wl).query(self._portrayal.local(self.places_m))[0]
+            worth_db += np.interp(gaps_wl, UNSEEN_WL, (0, UNSEEN_DB))
         for lost_m in self._at_m([m.layout for m in self.jammed]):
             apart_m = np.linalg.norm(self.places_m - lost_m, axis=1)
             worth_db[apart_m < JAMMED_WL * self._wavelength_m] = 0

@@ -1,6 +1,5 @@
 """The loop in field files, scored by the reference data's own referee."""
 
-import importlib.util
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from hil.loop.events import Solved
 from hil.loop.values import CycleResult
 from tests.hil.loop.truth import trial
+from tests.support import load_referee
 
 BURSTS = {"simulation.changes.interferer_duty": 1 / 3, "simulation.changes.burst_s": 0.03}
 
@@ -25,17 +25,10 @@ class Score:
     first_deviations: float  # by which the first plan's prediction missed
 
 
-def refereed_field(shared, path):
-    spec = importlib.util.spec_from_file_location("referee", shared / "referee/field_referee.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.Field(path)
-
-
 def score(shared, path, changes=None, seed=0):
     done = trial("stepper", {"simulation.field": str(path)} | (changes or {}), seed=seed)
     (result,), first = done.results, done.of(Solved)[0].plan
-    field = refereed_field(shared, path)
+    field = load_referee(shared, "field_referee").Field(path)
     truth = field.judge(*result.receiver_positions_m[1])
     first_db = field.sinr_db(*first.layout.receiver.positions_m[1, :, None]).item()
     return Score(

@@ -157,9 +157,6 @@ class Controller(Standing):
     def place_interferer(self, u: float, v: float) -> None:
         self._order("place_interferer", u, v)
 
-    def prepare_solver(self) -> None:
-        self._order("prepare_solver")
-
     def report(self, error: BaseException) -> None:
         self._take(fault_of(error))
 

@@ -70,8 +70,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         controller.open(options.source)
     elif options.start:
         controller.start()
-    else:
-        controller.prepare_solver()
     status = app.exec()
     for text in controller.unsilenced.values():  # a signal closed the window over the alarm
         print(f"Error: {text}", file=sys.stderr)

@@ -81,8 +81,6 @@ class RunBar(View):
 
     def _activity(self, state: RunState) -> str:
         controller, task = self._controller, self._controller.task
-        if controller.compiling and (task is None or controller.running):
-            return "Preparing the solver…"
         if task is None:
             if controller.timeline and state.cycle and not state.outcome:
                 return _run_activity(state, paused=False)

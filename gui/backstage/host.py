@@ -1,9 +1,7 @@
 """The process behind the window: orders come in through a pipe, and news goes out."""
 
 import multiprocessing
-import os
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -80,5 +78,3 @@ def _main(pipe: Pipe, plugin_files: Sequence[Path]) -> None:
     for path in plugin_files:
         plugins.load_file(path)
     serve(pipe, leaving)
-    sys.stdout.flush()
-    os._exit(0)  # all is on disk, and an orderly exit would wait for the compiler

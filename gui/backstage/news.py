@@ -23,7 +23,6 @@ class Standing:
     connected: bool = False
     homed: bool = False
     paused: bool = False
-    compiling: bool = False
     request: str | None = None  # what a job is waiting for the user to do
     failed_devices: frozenset[str] = frozenset()
     run_folder: Path | None = None  # of the latest record, made or opened

@@ -1,6 +1,5 @@
 """Carries out the window's orders. None of them waits: jobs go to the worker's threads."""
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -26,7 +25,6 @@ from hil.bench.load import override
 from hil.bench.model import Bench, End
 from hil.bench.options import with_options
 from hil.loop import events
-from hil.loop.compilation import ensure_compiled
 from hil.pictures.views.state import LogLine, digested
 from hil.procedures.calibrate import calibrate, require_calibratable, uncalibrated
 from hil.records.folder import new_run_folder
@@ -57,7 +55,6 @@ class Operator:
         self._pacer = Pacer(speedup, self._worker.stop_asked)
         self._session: Session | None = None
         self._interferer: tuple[float, float] | None = None
-        self._compiler: threading.Thread | None = None
         self._shutting_down = False
 
     def obey(self, order: str, arguments: Sequence[Any]) -> None:
@@ -75,7 +72,6 @@ class Operator:
             job=None if idle else job or "Stopping",
             idle=idle,
             connected=self._session is not None,
-            compiling=self._compiler is not None and self._compiler.is_alive(),
         )
 
     def shut_down(self) -> bool:
@@ -158,14 +154,6 @@ class Operator:
             session.devices.place_interferer(self._interferer)
         self._say(f"Interferer placed at u = {u:.2f}, v = {v:.2f}.")
 
-    def prepare_solver(self) -> threading.Thread:
-        """Apart from the worker, so that neither a stop nor a quit waits for the compiler."""
-        if self._compiler is None:
-            compile_ = partial(ensure_compiled, self._say)
-            self._compiler = threading.Thread(target=compile_, name="Compiling", daemon=True)
-            self._compiler.start()
-        return self._compiler
-
     @property
     def _bench(self) -> Bench:
         return adjusted(self._opened.start.bench, self._now.settings, self._opened.name)
@@ -188,10 +176,7 @@ class Operator:
         def job() -> None:
             bench, folder = self._bench, new_run_folder(self._runs)
             perform = plan(bench, folder)
-            session, compiler = self._connect(), self.prepare_solver()
-            while compiler.is_alive():
-                compiler.join(POLL_S)
-                self._worker.check()
+            session = self._connect()
             (session.step if self._now.paused else session.resume)()
             with recording(session, bench, folder, cycles) as summary:
                 self._now.run_folder = folder

@@ -100,21 +100,3 @@ def test_a_stop_just_before_the_run_begins_is_not_forgotten(launch, monkeypatch,
     user.settle()
     assert not user.state.spectra
     assert not user.controller.homed
-
-
-def test_neither_a_stop_nor_a_quit_waits_for_the_compiler(launch, monkeypatch):
-    compiled = threading.Event()
-
-    def compile_slowly(announce):
-        announce("Compiling the solver.")
-        compiled.wait(300)
-
-    monkeypatch.setattr("gui.backstage.operator.ensure_compiled", compile_slowly)
-    user = launch()
-    user.click(user.bar.start_button)
-    user.wait(lambda: "Compiling" in user.log and "solver" in user.bar.progress.format())
-    user.press(Qt.Key_Escape)
-    user.settle()
-    user.wait(user.window.close)
-    compiled.set()
-    assert user.controller.run_folder is None

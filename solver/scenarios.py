@@ -62,7 +62,6 @@ class Scenario:
     tbs_antennas: int = 16
     jammer_antennas: int = 16  # 0 for no jammer
     users: int = 4  # 0 for no TBS
-    aerial_users: int = 1  # the paper has one
 
     lbs_power_dbm: float = 10.0
     jammer_power_dbm: float = 30.0  # from each of its antennas
@@ -77,7 +76,6 @@ class Scenario:
     jammer_position_m: Place = (40.0, 80.0, 10.0)
     users_centre_m: Place = (40.0, 30.0, 1.5)
     users_radius_m: float = 10.0
-    aerials_radius_m: float = 100.0  # further aerial users fly level with the first, this near it
 
     paths: int = 8
     gain_at_1m_db: float = -40.0
@@ -88,6 +86,9 @@ class Scenario:
     scatterer_spread_m: float = 10.0  # standard deviation about the link's midpoint
     jammer_spread_deg: float | None = None  # if set, a window about the jammer's direct arrival
     angle_seed: int | None = None  # if set, every seed shares these angles and draws only gains
+
+    aerial_users: int = 1  # the paper has one
+    aerials_radius_m: float = 100.0  # further aerial users fly level with the first, this near it
 
     def __post_init__(self) -> None:
         for field in fields(self):

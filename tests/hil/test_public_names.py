@@ -26,5 +26,5 @@ def test_the_help_page_loads_nothing_heavy():
 
 def test_a_simulated_run_loads_no_optional_library():
     loaded = loaded_by("import hil; hil.run('pixel')")
-    assert "numba" in loaded
+    assert "hil.loop.cycles" in loaded
     assert not {"PyQt5", "iio", "adi", "cvxpy", "distributed", "matplotlib"} & loaded

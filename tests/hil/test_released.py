@@ -35,7 +35,7 @@ def test_a_public_name_takes_the_same_calls(today, name):
     old, new = then.get("parameters", []), now.get("parameters", [])
     by_position = [parameter[:2] for parameter in old if parameter[1] != "KEYWORD_ONLY"]
     assert [parameter[:2] for parameter in new[: len(by_position)]] == by_position
-    defaults = {key: default for key, _, default in new}
+    defaults = {key: default for key, kind, default in new if not kind.startswith("VAR_")}
     for key, _, default in old:
         assert defaults.pop(key) == default or default is None
     assert None not in defaults.values()

@@ -47,9 +47,10 @@ def test_a_plain_run_prints_a_table_and_names_its_new_folder(tmp_path):
     (folder,) = (tmp_path / "runs").iterdir()
     run = api.load_run(folder)
     assert run.bench.name == "stepper"
-    assert done.stdout.splitlines()[-1].split()[:3] == [
-        "1",
-        *(f"{run.cycles[key][0]:.1f}" for key in ("sinr_before_db", "sinr_after_db")),
+    figures = ("sinr_typical_db", "sinr_before_db", "sinr_after_db")
+    assert done.stdout.splitlines()[2].split()[:6] == [
+        *("1", f"{run.cycles['gain_over_typical_db'][0]:+.1f}", "dB"),
+        *(f"{run.cycles[key][0]:.1f}" for key in figures),
     ]
     assert folder.name in done.stderr and "simulated" in done.stderr
     assert "Cycle 1: homing" in done.stderr

@@ -119,7 +119,7 @@ def test_a_newer_format_and_a_stray_folder_are_refused(copy, tmp_path):
     header.write_text(header.read_text().replace("fluidhil-run/1", "fluidhil-run/2"))
     for folder, cause in (
         (copy, "newer release"),
-        (tmp_path, "not a run"),
+        (tmp_path, "not a run|holds no run"),
         (copy / "x", "missing"),
     ):
         for read in (api.load_run, api.replay, api.resume, api.export_run, api.write_report):

@@ -96,6 +96,7 @@ def test_a_capture_that_overlaps_an_underflow_is_taken_again():
         radio.senders = [radio]
         radio.transmit(WAVEFORMS, [-10, -10])
         bench.inject("underflow")
+        wait_until(lambda: "underflow" not in bench.board.faults)  # the next write takes it
         radio.capture(64)
         assert len(bench.air.exposures) == 2
 

@@ -141,7 +141,7 @@ def test_klipper_is_left_ready_for_the_next_connection_after_ctrl_c():
     with printer("klipper", speed_m_s=1e-5) as bench:
         with pytest.raises(KeyboardInterrupt):
             bench.rig.move(at_mm(190, 0), interrupt)
-        assert not bench.moving
+        wait_until(lambda: not bench.moving)  # at this speed, only a stop ends the move
         with pytest.raises(DeviceError, match="not established"):
             bench.rig.pose()
         bench.rig.close()

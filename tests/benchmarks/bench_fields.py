@@ -15,7 +15,7 @@ from tests.hil.loop.fields import BURSTS, faded, score, short_at_the_end_db
 from tests.hil.loop.truth import trial
 from tests.support import load_referee
 
-FIRST_SEED = 1000  # the loop's constants were chosen on lower ones
+FIRST_SEED = 2000  # the loop's constants were chosen on lower ones
 WIDEBAND_REPEATS = 3
 
 

@@ -36,7 +36,8 @@ FIRST_REACH_WL = 1.7  # from the start: captures that lie further apart tell not
 LEAST_GAIN_DB = 0.02  # sounding ends when no place is expected to beat the best by more
 # Where most places are this unsure, a peak can hide beyond what the few draws reach.
 RICH_STD_DB, RICH_WIDENING = 1.5, 1.5
-UNSEEN_WL, UNSEEN_DB = (0.5, 0.9), 0.2  # so a place this far from any capture is worth that more
+UNSEEN_WL, UNSEEN_DB = (0.45, 0.85), 0.2  # so a place this far from any capture is worth that more
+KEPT_TO_CLIMB = 9  # captures, the checks included
 LEAD_S = 3.0  # a plan is for the moment when the antenna gets there
 JAMMED_WL = 0.25  # nothing is tried this near a place where the pilot was lost
 PROBE_WL = 0.4
@@ -63,7 +64,7 @@ class PairSearch(ModelledSearch):
         self.places_m = places_m[self._is_clear(places_m)]
         self._portrayal = Portrayal(self._region, self._fixed_m, self._moving, self._wavelength_m)
         self._drawn_db: Floats | None = None  # at `places_m`
-        self._drifted = self._has_spread = False
+        self._drifted = self._has_spread = self._was_unsure = False
         self._suspect: tuple[PathMark, ...] | None = None  # what seemed to have jumped
         self._is_restless = False  # it then proved to be where it had been
         self._last_cycle: list[Measurement] = []
@@ -75,7 +76,7 @@ class PairSearch(ModelledSearch):
 
     def begin_sounding(self) -> None:
         super().begin_sounding()
-        self._has_spread = False
+        self._has_spread = self._was_unsure = False
         # A first sounding, or one for new settings, raised no alarm.
         alarmed = self.belief is not None and bool(self.recent) and self.has_jumped(self.recent[0])
         self._suspect = self.belief.interferers[:1] if self.belief and alarmed else None
@@ -152,10 +153,13 @@ class PairSearch(ModelledSearch):
         mean_db = drawn_db.mean(axis=0)
         # In a room that changes, a longer search would only make the captures older.
         is_still = self.model.unrest.change <= NOTABLE_CHANGE
-        is_rich = is_still and np.median(drawn_db.std(axis=0)) > RICH_STD_DB
+        is_on_a_route = any(m.velocities_m_s is not None for m in self.sounded)
+        self._was_unsure |= bool(np.median(drawn_db.std(axis=0)) > RICH_STD_DB)
+        is_rich = is_still and is_on_a_route and self._was_unsure
         drawn_db = mean_db + (RICH_WIDENING if is_rich else 1) * (drawn_db - mean_db)
         worth_db = np.maximum(drawn_db - mean_db.max(), 0).mean(axis=0)
-        if is_rich:
+        has_spare = self.setup.bench.loop.max_layouts - len(self.sounded) > KEPT_TO_CLIMB
+        if is_rich and has_spare:
             gaps_wl = KDTree(self.model.points_wl).query(self._portrayal.local(self.places_m))[0]
             worth_db += np.interp(gaps_wl, UNSEEN_WL, (0, UNSEEN_DB))
         for lost_m in self._at_m([m.layout for m in self.jammed]):

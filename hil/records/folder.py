@@ -42,6 +42,7 @@ class Header(BaseModel):
     software: dict[str, str]
     job: Job | None = None  # None for the loop
     plugins: tuple[Plugin, ...] = ()
+    field_name: str | None = None  # of the field file, before it was copied in
 
 
 def new_run_folder(parent: Path = Path("runs")) -> Path:
@@ -122,6 +123,7 @@ def write_setup(
         software=software_versions(),
         job=job,
         plugins=tuple(plugins_used(bench, getattr(job, "methods", ()))),
+        field_name=Path(bench.simulation.field).name if bench.simulation.field else None,
     )
     _write_header(folder, header)
 

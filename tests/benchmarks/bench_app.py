@@ -37,7 +37,7 @@ def figures():
     )
     yield Figure(f"memory at cycle {CYCLES}", found["memory_mb"], "MB")
     yield Figure(
-        "from Start, once compiled, to the first measured gain", found["first_gain_s"], "s"
+        "the first cycle, compiling included", found["first_gain_s"], "s"
     )
 
 

@@ -38,6 +38,8 @@ def stepper():
     yield Figure(
         "stepper: mean measured gain, seeds 0 to 19", np.mean(gains_db[:20]), "dB", (">=", 3)
     )
+    over_typical_db = np.mean([result.gain_over_typical_db for result in results])
+    yield Figure(f"stepper: mean gain over typical, in {ROOMS} rooms", over_typical_db, "dB")
     yield Figure(
         "stepper: median gap from the prediction", np.median(gaps_db[:20]), "dB", ("<=", 1)
     )

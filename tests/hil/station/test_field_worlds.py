@@ -95,6 +95,7 @@ def test_a_run_resumes_and_replays_after_its_field_file_has_gone(tmp_path, comma
     resumed = lines("run", "--resume", tmp_path / "cut", "--cycles", 2)
     assert len(resumed) == 2
     assert resumed == lines("replay", tmp_path / "whole") == lines("replay", tmp_path / "cut")
+    assert "the field in copy.npz" in hil.write_report(tmp_path / "cut").read_text("utf-8")
 
 
 def test_the_real_drivers_meet_the_field_behind_the_emulators():

@@ -80,9 +80,13 @@ class PairSearch(ModelledSearch):
         # A first sounding, or one for new settings, raised no alarm.
         alarmed = self.belief is not None and bool(self.recent) and self.has_jumped(self.recent[0])
         self._suspect = self.belief.interferers[:1] if self.belief and alarmed else None
+        self._size_captures()  # before a route is chosen, since long ones cannot be made on the move
 
     def observe(self, measurement: Measurement) -> None:
         super().observe(measurement)
+        self._size_captures()
+
+    def _size_captures(self) -> None:
         if self._sounding and (readings := [m.reading for m in self.sounded if m.reading]):
             fixed, sent_w = 1 - self._moving, watts(self.settings.power_dbm)
             self.lengthening = _lengthening(readings, fixed, sent_w, self.setup)

@@ -36,9 +36,7 @@ def figures():
         f"memory growth from cycle {WARM_CYCLES} to {CYCLES}", found["growth"], "%", ("<", 10)
     )
     yield Figure(f"memory at cycle {CYCLES}", found["memory_mb"], "MB")
-    yield Figure(
-        "the first cycle, compiling included", found["first_gain_s"], "s"
-    )
+    yield Figure("the first cycle, compiling included", found["first_gain_s"], "s")
 
 
 class Watch:

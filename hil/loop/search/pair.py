@@ -80,7 +80,7 @@ class PairSearch(ModelledSearch):
         # A first sounding, or one for new settings, raised no alarm.
         alarmed = self.belief is not None and bool(self.recent) and self.has_jumped(self.recent[0])
         self._suspect = self.belief.interferers[:1] if self.belief and alarmed else None
-        self._size_captures()  # before a route is chosen, since long ones cannot be made on the move
+        self._size_captures()  # now, since long ones cannot be made on the move
 
     def observe(self, measurement: Measurement) -> None:
         super().observe(measurement)

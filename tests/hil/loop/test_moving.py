@@ -1,5 +1,7 @@
 """Sounding on the move: the positions against the world's, each way back to stops, and records."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -14,6 +16,7 @@ from hil.station.session import Session
 from sim_backend.journey import SimulatedJourney
 from sim_backend.rigs import SimulatedStage
 from sim_backend.world import World
+from tests.hil.loop.fields import faded
 from tests.hil.loop.truth import trial
 from tests.hil.procedures.benches import served
 from tests.hil.records.runs import entries, samples, steps
@@ -210,6 +213,16 @@ def test_a_cycle_stops_only_to_check(region):
     assert set(at_rest[2:]) == {"check"}
     assert len(done.measurements) <= (16 if region else 40)
     assert done.best_position_db() - done.true_sinr_db() < 0.6
+
+
+def test_a_fade_at_the_fixed_antenna_is_sounded_with_stops_from_the_start(tmp_path):
+    field = faded(Path(__file__).parents[3] / "examples" / "field.npz", tmp_path)
+    done = trial("stepper", {"simulation.field": str(field), "loop.max_layouts": 26})
+    assert not in_motion(done.measurements)
+    assert any(
+        "stops for each capture" in notice.text and "longer" in notice.text
+        for notice in done.of(Notice)
+    )
 
 
 def test_a_narrow_peak_between_two_interferers_is_climbed():

@@ -57,7 +57,8 @@ class Batch:
     def _from_workers(self, count: int) -> Iterator[Result]:
         """Ends early if a worker does."""
         catalogue.load(kernels_for(self.method, _read(self.paths[0]).problem.tbs is not None))
-        context, pipes = multiprocessing.get_context("fork"), []
+        context: Any = multiprocessing.get_context("fork")  # Windows' types know of no fork
+        pipes: list[Connection] = []
         with ExitStack() as stack, suppress(EOFError, OSError):
             for first in range(count):
                 ours, theirs = context.Pipe(duplex=False)

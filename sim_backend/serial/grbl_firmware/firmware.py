@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator
 from sim_backend.serial.events import (
     AlarmError,
     Clock,
+    Clocked,
     LineError,
     PowerDipError,
     Routine,
@@ -28,7 +29,7 @@ _ALARM_PAUSE_S = 0.5
 _LONGEST_RAW_LINE = 4096
 
 
-class Firmware:
+class Firmware(Clocked):
     """Time passes only in `advance` and `receive`. `armed` holds the faults that are to strike."""
 
     def __init__(
@@ -62,16 +63,6 @@ class Firmware:
             if not self._interpreter.writing_eeprom:  # which it does with interrupts off
                 self._take(character)
         self._resume()
-
-    def advance(self, seconds: float) -> None:
-        until_s = self.clock.now_s + seconds
-        self._resume()
-        while self.clock.now_s < until_s:
-            self.clock.now_s = max(self.clock.now_s, min(self._due_s, until_s))
-            self._resume()
-
-    def seconds_to_next_event(self) -> float:
-        return max(0.0, self._due_s - self.clock.now_s)
 
     def _resume(self) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
 from typing import ClassVar
@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from sim_backend.arrays import Floats
-from sim_backend.serial.events import Clock, PowerDipError, Routine, wait_for
+from sim_backend.serial.events import Clock, Clocked, PowerDipError, Routine, wait_for
 from sim_backend.serial.faults import Fault, take
 from sim_backend.serial.printer.makes import Make
 from sim_backend.serial.printer.motors import LETTERS, Motors
@@ -30,7 +30,7 @@ def spell(position_mm: Floats, form: str, letters: str = LETTERS) -> str:
     return " ".join(form.format(*pair) for pair in zip(letters, position_mm + 0.0, strict=True))
 
 
-class Firmware(ABC):
+class Firmware(Clocked):
     """Time passes only in `advance`. `armed` holds the faults that are to strike."""
 
     start_delay_s: ClassVar[float]  # from taking a move to its first step
@@ -77,16 +77,6 @@ class Firmware(ABC):
         self._active_at_s = self._due_s = self.clock.now_s
         self._nozzle_target_c = 0.0
         self._program = self._run(boot_s)
-
-    def advance(self, seconds: float) -> None:
-        until_s = self.clock.now_s + seconds
-        self._resume()
-        while self.clock.now_s < until_s:
-            self.clock.now_s = max(self.clock.now_s, min(self._due_s, until_s))
-            self._resume()
-
-    def seconds_to_next_event(self) -> float:
-        return max(0.0, self._due_s - self.clock.now_s)
 
     def _resume(self) -> None:
         if take(self._armed, Fault.EMERGENCY_STOP):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
+from gui.backstage.host import ENDING_SIGNALS
 from hil import __version__, plugins
 
 if TYPE_CHECKING:
@@ -36,9 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     recorded = is_run(options.source)
     try:
-        plugins.load_installed()
-        for path in options.plugin:
-            plugins.load_file(path)
+        plugins.load(options.plugin)
         if recorded and options.start:
             raise InputError(
                 options.source, "A recorded run cannot be started.", "Leave out `--start`."
@@ -116,9 +115,8 @@ def _guard(window: "MainWindow") -> None:
         window.controller.report(error)
 
     sys.excepthook = stop_and_report  # PyQt would otherwise abort
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: window.close_soon())
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda *_: window.close_soon())
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -7,6 +7,7 @@ import hashlib
 import logging
 import sys
 import traceback
+from collections.abc import Iterable
 from contextlib import redirect_stdout, suppress
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
@@ -19,6 +20,13 @@ HOW_TO_LOAD = "For one of your own, add --plugin FILE.py or install its package.
 
 _files: set[Path] = set()
 _packages: dict[str, str] | None = None  # by top-level module, once they have been looked for
+
+
+def load(files: Iterable[Path]) -> None:
+    """What a program does as it starts: the installed plugins, then these."""
+    load_installed()
+    for path in files:
+        load_file(path)
 
 
 def load_installed() -> None:

@@ -74,7 +74,5 @@ def _main(pipe: Pipe, plugin_files: Sequence[Path]) -> None:
         signal.signal(number, lambda *_: leaving.set())
     from hil import plugins
 
-    plugins.load_installed()
-    for path in plugin_files:
-        plugins.load_file(path)
+    plugins.load(plugin_files)
     serve(pipe, leaving)

@@ -75,9 +75,7 @@ def _before_any_command(
     ] = False,
 ) -> None:
     """A hardware-in-the-loop testbed for fluid (movable) antennas."""
-    plugins.load_installed()
-    for path in plugin or ():
-        plugins.load_file(path)
+    plugins.load(plugin or ())
 
 
 def _plugins_first(arguments: list[str]) -> list[str]:

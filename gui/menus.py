@@ -15,6 +15,7 @@ from gui.job_dialogs import CompareDialog, ScanDialog
 from gui.plot import Plot
 from gui.widgets import ask_path, on_show, plain_slot
 from hil.bench.load import PRESETS, bench_data
+from hil.bench.model import has_no_real_radio
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 
@@ -126,7 +127,7 @@ class Menus(QObject):
     def _export(self, plot: Plot, kind: str) -> None:
         """What is on show now, though the run goes on while a name is chosen."""
         bench = self._controller.state.bench
-        simulated = bench.simulated or bench.emulated
+        simulated = has_no_real_radio(bench)
         content: bytes | str = csv_text(plot.columns(), simulated=simulated)
         if kind == "png":
             content = png_bytes(plot.figure, "Simulated, not measured" if simulated else "")

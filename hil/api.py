@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench.load import load_bench
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.errors import InputError
 from hil.loop.compilation import ANNOUNCEMENT
 from hil.loop.events import CycleFinished, Event, Notice, Subscriber
@@ -43,7 +43,7 @@ def run(
 ) -> Results[CycleResult]:
     """Close the loop on a preset, a bench file or a `Bench`. It is recorded only into `out`."""
     loaded = as_bench(bench)
-    results: Results[CycleResult] = Results(simulated=loaded.simulated or loaded.emulated)
+    results: Results[CycleResult] = Results(simulated=has_no_real_radio(loaded))
     start_run(
         loaded,
         whole("seed", seed, 0),

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.protocols import Samples
 from hil.api import as_bench, notice_logger, whole
 from hil.bench.choose import choose_antenna
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.errors import InputError
 from hil.loop.events import Captured, Event, Notice, Subscriber
 from hil.loop.jobs import Job, MethodResult
@@ -138,7 +138,7 @@ class Workbench:
 
     @property
     def _simulated(self) -> bool:
-        return self.bench.simulated or self.bench.emulated
+        return has_no_real_radio(self.bench)
 
     @contextmanager
     def _recording(

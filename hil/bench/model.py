@@ -125,3 +125,8 @@ class Bench(Model):
         if given_mm is None:
             return DEFAULT_CLEARANCE_OF_SPACING * self.array(end).min_spacing_m
         return given_mm / 1000
+
+
+def has_no_real_radio(bench: Bench) -> bool:
+    """Whether its figures must be labelled simulated: in this process, or behind the emulators."""
+    return bench.simulated or bench.emulated

@@ -7,6 +7,7 @@ from typing import Self
 from rich.status import Status
 from rich.text import Text
 
+from hil.bench.model import has_no_real_radio
 from hil.cli.compare_display import print_comparison
 from hil.cli.terminal import notices, print_json, results
 from hil.loop.events import (
@@ -88,7 +89,7 @@ class RunDisplay:
     def __call__(self, event: Event) -> None:
         match event:
             case RunStarted(bench, job=job):
-                self._simulated, self._job = bench.simulated or bench.emulated, job
+                self._simulated, self._job = has_no_real_radio(bench), job
                 if bench.in_process or bench.emulated:
                     notices.print("This bench is simulated: no real radio or rig is used.")
                 elif bench.simulated:

@@ -14,7 +14,7 @@ from drivers.radios.soapy.stand_in import plug_splitter
 from drivers.signal.level import is_clipped
 from hil.bench.calibration import Calibration, save_calibration
 from hil.bench.load import override
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.errors import InputError, RunError
 from hil.loop.instrument import Instrument
 from hil.station.session import Session
@@ -61,7 +61,7 @@ def calibrate(
     bench = session.bench
     require_calibratable(bench)
     gain_db = bench.radios[bench.receiver.radio].rx_gain_db
-    if gain_db is None and not (ask_for_splitter or bench.simulated or bench.emulated):
+    if gain_db is None and not (ask_for_splitter or has_no_real_radio(bench)):
         raise InputError(
             f"radios.{bench.receiver.radio}.rx_gain_db",
             "A calibration holds for one gain, and the antennas' level cannot be seen through "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from drivers.protocols import Samples
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import read_json
@@ -76,7 +76,7 @@ def _extension_fields(bench: Bench, measurement: Measurement) -> dict[str, Any]:
         "purpose": measurement.purpose,
         "rx_gain_db": float(measurement.rx_gain_db),
         "clipped": bool(measurement.clipped),
-        "simulated": bench.simulated or bench.emulated,
+        "simulated": has_no_real_radio(bench),
     }
     return {f"fluidhil:{key}": value for key, value in fields.items()}
 

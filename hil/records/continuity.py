@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hil.bench.emulated import require_emulator_addresses
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.errors import InputError
 from hil.files.folders import unshare
 from hil.records.folder import BENCH, EVENTS, HEADER, read_bench, read_header
@@ -15,7 +15,7 @@ Devices = Mapping[str, Mapping[str, str]]
 def prepare_to_resume(folder: Path) -> None:
     """Before any device is opened, and with the folder's lock held."""
     bench, began_simulated = read_bench(folder), read_header(folder).simulated
-    if began_simulated != (bench.simulated or bench.emulated):
+    if began_simulated != has_no_real_radio(bench):
         began, now = ("simulated", "real") if began_simulated else ("real", "simulated")
         raise InputError(
             folder,
@@ -38,7 +38,7 @@ def changed_devices(folder: Path, bench: Bench, recorded: Devices, found: Device
     if not changes:
         return _new_phases(recorded, found)
     cause = f"These are not the devices that the run began with: {'; '.join(changes)}."
-    if bench.simulated or bench.emulated:
+    if has_no_real_radio(bench):
         return cause
     raise InputError(
         folder,

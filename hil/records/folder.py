@@ -14,7 +14,7 @@ import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 
 from hil.bench.load import KEPT_AS, PATH_FIELDS, bench_data, parse_bench
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.errors import InputError
 from hil.files.atomic import write_atomically
 from hil.files.documents import check_format, read_json, read_toml, validate
@@ -117,7 +117,7 @@ def write_setup(
     header = Header(
         format=FORMAT,
         started_at=utc_now(),
-        simulated=bench.simulated or bench.emulated,
+        simulated=has_no_real_radio(bench),
         seed=seed,
         cycles=cycles,
         software=software_versions(),

@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.bench.emulated import require_emulator_addresses
 from hil.bench.load import bench_data, named_path, override, parse_bench
-from hil.bench.model import ENDS, Bench
+from hil.bench.model import ENDS, Bench, has_no_real_radio
 from hil.errors import InputError
 from hil.files.quantities import quoted
 from hil.loop.events import Compared, CycleFinished, Event
@@ -41,7 +41,7 @@ class LoopStudy:
 
     @property
     def simulated(self) -> bool:
-        return self.bench.simulated or self.bench.emulated
+        return has_no_real_radio(self.bench)
 
     def settings(self) -> dict[str, Any]:
         return bench_data(self.bench, defaults=True)

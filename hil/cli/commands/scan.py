@@ -52,6 +52,7 @@ def scan(
 ) -> None:
     """Map the fields over one antenna's region, or over its states."""
     from hil.bench.load import load_bench
+    from hil.bench.model import has_no_real_radio
     from hil.bench.options import with_options
     from hil.cli.jobs import recorded_job, require_as_recorded, resumable
     from hil.cli.run_display import RunDisplay
@@ -100,7 +101,7 @@ def scan(
     notices.print(f"The scan is in {folder}")
     line: dict[str, object] = {
         "folder": str(folder),
-        "simulated": bench.simulated or bench.emulated,
+        "simulated": has_no_real_radio(bench),
     }
     if file:
         likeness = file.finish()

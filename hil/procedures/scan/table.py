@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.files.tables import csv_line
 from hil.loop.events import Captured, Event
 from hil.loop.jobs import ScanJob
@@ -101,7 +101,7 @@ def row_of(measurement: Measurement, bench: Bench, job: ScanJob) -> Row:
         interference_dbm=_decibels(1000 * reading.covariance_w[listener, listener].real),
         state=pose.states[job.antenna],
         clipped=int(measurement.clipped),
-        simulated=int(bench.simulated or bench.emulated),
+        simulated=int(has_no_real_radio(bench)),
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from hil.bench.model import Bench
+from hil.bench.model import Bench, has_no_real_radio
 from hil.bench.wiring import start_pose
 from hil.errors import InputError
 from hil.loop.jobs import ScanJob
@@ -101,9 +101,7 @@ def write_twin(path: Path, bench: Bench, job: ScanJob, taken: Sequence[Measureme
         held_out_rms_db=float(np.sqrt(np.nanmean(errors_db**2))),
         held_out_worst_db=float(np.nanmax(np.abs(errors_db))),
     )
-    write_field(
-        path, field, notes=vars(likeness) | {"simulated": bench.simulated or bench.emulated}
-    )
+    write_field(path, field, notes=vars(likeness) | {"simulated": has_no_real_radio(bench)})
     return likeness
 
 
